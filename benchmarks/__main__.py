@@ -1,0 +1,60 @@
+"""Runs benchmarks and prints their tables: `python -m benchmarks [NAME...] [--data FOLDER] [--write]`.
+
+A benchmark is a module here with `run(data: Path | None) -> list[Table]`. Without the folder of public
+instances it returns the tables that need none.
+"""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+NAMES = (
+    "facility",
+    "covering",
+    "admission",
+    "daemon",
+    "journal",
+    "plan_assignment",
+    "plan_cover",
+    "plan_networks",
+)
+
+
+def _write(name: str, text: str) -> None:
+    """Replace this benchmark's part of the page, or add it."""
+    machine = f"Measured on {os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}."
+    part = f"<!-- {name} -->\n\n{text}\n{machine}\n\n<!-- end {name} -->\n"
+    old = re.compile(rf"<!-- {name} -->.*<!-- end {name} -->\n", re.DOTALL)
+    page = PAGE.read_text()
+    PAGE.write_text(old.sub(lambda _: part, page) if old.search(page) else f"{page}\n{part}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; default all")
+    parser.add_argument("--data", type=Path, help="the folder of public instances")
+    parser.add_argument("--write", action="store_true", help="put the tables in docs/benchmarks.md")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"unknown benchmark {min(unknown)}")
+    if arguments.data is not None and not arguments.data.is_dir():
+        parser.error(f"{arguments.data} is not a folder")
+    if arguments.write and arguments.data is None:
+        parser.error("--write needs --data, or the page would lose tables")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in arguments.names or NAMES:
+        print(f"running {name}", file=sys.stderr)
+        tables = import_module(f"benchmarks.{name}").run(arguments.data)
+        text = "\n".join(table.markdown() for table in tables)
+        print(text, flush=True)
+        if arguments.write:
+            _write(name, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The `allocd` command. Its flags and output are public; these modules are not."""

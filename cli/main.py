@@ -1,0 +1,68 @@
+"""The entry point: finds the command, and turns errors into a line of text and an exit code."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+
+from ..model.errors import AllocdError, InputError
+
+# Each command is the function `command` of the module with its name. Those import the heavy libraries late.
+_COMMANDS = {
+    "Get started": ("demo", "init", "check"),
+    "Run": ("serve", "submit", "status"),
+    "Study": ("replay", "compare", "import", "adversary"),
+    "Keep the journal": ("export", "audit", "backup", "migrate"),
+    "Plan": ("plan", "repack"),
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"allocd {version('allocd')}")
+        raise typer.Exit
+
+
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Decides each request at once and for good, and says how far that is from the optimum."""
+
+
+def _build(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
+    for name in arguments[:1] if arguments and arguments[0] in panels else panels:
+        module = import_module(".import_" if name == "import" else f".{name}", __package__)
+        app.command(name, rich_help_panel=panels[name])(module.command)
+    return app
+
+
+def _fail(message: object, exit_code: int) -> NoReturn:
+    print(f"allocd: {message}", file=sys.stderr)
+    sys.exit(exit_code)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The matrices here are small or sparse, and idle BLAS threads spin on cores that the daemon needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        _build(arguments)(arguments, prog_name="allocd")
+    except InputError as error:
+        _fail(error, 2)
+    except AllocdError as error:
+        _fail(error, 1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)

@@ -1,0 +1,58 @@
+"""What the kinds of pool share: the base of definitions and requests, labels, and node requests."""
+
+from hashlib import blake2b
+from typing import Annotated
+
+import msgspec
+
+from .schema import Name, Strict
+
+Labels = dict[Name, str]
+Selector = dict[Name, str | list[str]]
+
+_encode_sorted = msgspec.msgpack.Encoder(order="deterministic").encode
+
+
+class Definition(Strict, frozen=True, kw_only=True, tag_field="kind"):
+    """The keys of every pool. Each kind is a subclass tagged with its name."""
+
+    name: Name = "default"
+    policy: Name = "auto"
+    seed: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] = 0
+
+    @property
+    def kind(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def check(self) -> None:
+        """Raise `InputError` for what the field types cannot express."""
+
+
+class Request(Strict, frozen=True):
+    """Anything a producer can ask of a pool."""
+
+    id: Name
+    dry_run: bool = False
+
+    def check(self) -> None:
+        """Raise `InputError` for what is wrong whatever the state of the pool."""
+
+    def fingerprint(self) -> bytes:
+        """Equal for requests that differ only in key order or stated defaults. Not stable across releases."""
+        return blake2b(_encode_sorted(self), digest_size=16).digest()
+
+
+class Release(Request, frozen=True, kw_only=True):
+    release: Name
+
+
+class Drain(Request, frozen=True, kw_only=True):
+    drain: Name
+
+
+def matches(labels: Labels, where: Selector) -> bool:
+    """Whether a node has, for every key of the selector, the label or one of the labels given."""
+    return all(
+        labels.get(key) == wanted if isinstance(wanted, str) else labels.get(key) in wanted
+        for key, wanted in where.items()
+    )

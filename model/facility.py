@@ -1,0 +1,58 @@
+"""The definition and the requests of a `facility` pool."""
+
+from typing import Annotated
+
+import msgspec
+
+from . import limits
+from .common import Definition, Labels, Request, Selector
+from .errors import InputError, quote
+from .schema import Amount, Name, Positive, Strict, check_not_tiny, check_unique
+
+PerNode = Amount | Annotated[dict[Name, Amount], msgspec.Meta(max_length=limits.OPTIONS_PER_JOB)]
+
+
+class FacilityNode(Strict, frozen=True):
+    name: Name
+    open_cost: Amount = 0.0
+    capacity: Positive = 1.0
+    labels: Labels = msgspec.field(default_factory=dict)
+
+
+class FacilityDefinition(Definition, frozen=True, kw_only=True, tag="facility"):
+    nodes: Annotated[list[FacilityNode], msgspec.Meta(max_length=limits.NODES_PER_POOL)]
+    congestion_weight: Amount = 1.0
+
+    def check(self) -> None:
+        check_unique([node.name for node in self.nodes], "nodes")
+        check_not_tiny(self.congestion_weight, "congestion_weight")
+        for position, node in enumerate(self.nodes):
+            check_not_tiny(node.open_cost, f"nodes[{position}].open_cost")
+
+
+class FacilityJob(Request, frozen=True, kw_only=True):
+    load: PerNode = 0.0
+    cost: PerNode = 0.0
+    where: Selector | None = None
+
+    def check(self) -> None:
+        for field, amounts in (("load", self.load), ("cost", self.cost)):
+            check_not_tiny(amounts, field)
+            if amounts == {}:
+                raise InputError(f"{field}: the map names no node", "no_options")
+        if (
+            isinstance(self.load, dict)
+            and isinstance(self.cost, dict)
+            and self.load.keys() != self.cost.keys()
+        ):
+            name = min(self.load.keys() ^ self.cost.keys())
+            lacking = "cost" if name in self.load else "load"
+            message = f"{lacking}: node {quote(name)} is missing; load and cost must name the same nodes"
+            raise InputError(message, "mismatched_nodes")
+
+
+class AddFacilityNode(Request, frozen=True, kw_only=True):
+    add_node: FacilityNode
+
+    def check(self) -> None:
+        check_not_tiny(self.add_node.open_cost, "add_node.open_cost")

@@ -1,0 +1,12 @@
+"""The largest input that allocd accepts. Each limit bounds the time or memory of one request."""
+
+PAYLOAD_BYTES = 8 * 1024 * 1024
+NESTING_DEPTH = 32
+ARRAY_REQUESTS = 10_000
+NAME_CHARACTERS = 256
+OPTIONS_PER_JOB = 100_000
+NODES_PER_POOL = 100_000
+
+# A product or quotient of eight numbers in this range still fits a double.
+SMALLEST_NUMBER = 1e-30
+LARGEST_NUMBER = 1e30

@@ -1,0 +1,90 @@
+"""A pool's state machine: ids, sequence numbers and recovery around the engine of its kind."""
+
+import msgspec
+
+from ..model.common import Definition, Release, Request
+from ..model.decisions import Decision, invalid
+from ..model.errors import InputError, quote
+from ..model.parsing import parse_request
+from .history import History, MemoryHistory
+from .kinds import create_engine, state_version
+from .snapshots import decode_state, encode_state
+
+
+class PoolCore:
+    """What the daemon, replay and the public `Pool` all decide with."""
+
+    def __init__(self, definition: Definition, history: History | None = None) -> None:
+        self.definition = definition
+        self.kind = definition.kind
+        self.engine = create_engine(definition)
+        self.history = MemoryHistory() if history is None else history
+        self.seq = 0
+
+    def answer(self, data: object) -> Decision:
+        """The decision for a request as plain data."""
+        try:
+            request = parse_request(data, self.kind)
+        except InputError as error:
+            return invalid(data, error)
+        return self.decide(request)
+
+    def decide(self, request: Request) -> Decision:
+        """The decision for a parsed request. It is a new one exactly when `seq` has grown.
+
+        Bad input is answered `invalid`. After an exception the state must not be used again.
+        """
+        try:
+            if (earlier := self.history.find(request.id)) is not None:
+                return _repeat(request, *earlier)
+            if isinstance(request, Release) and not self.engine.is_live(request.release):
+                raise self._not_live(request.release)
+            if request.dry_run:
+                return msgspec.structs.replace(self.engine.preview(request), dry_run=True)
+            decision = self.engine.decide(request, self.seq + 1)
+        except InputError as error:
+            return invalid(request, error)
+        self.seq += 1
+        self.history.record(request, decision)
+        return decision
+
+    def apply(self, request: Request, decision: Decision) -> None:
+        """Recover the next committed decision without deciding it again. The history already holds it."""
+        if decision.seq != self.seq + 1:
+            raise ValueError(f"expected decision {self.seq + 1}, got {decision.seq}")
+        self.engine.apply(request, decision)
+        self.seq += 1
+
+    def snapshot(self) -> bytes:
+        """The state after `seq` decisions, without the history."""
+        return encode_state({"stamp": self._stamp(), "seq": self.seq, "engine": self.engine.snapshot()})
+
+    def restore(self, snapshot: bytes) -> bool:
+        """Load a snapshot into a new pool. False, changing nothing, if another policy or version made it."""
+        state = decode_state(snapshot)
+        if state["stamp"] != self._stamp():
+            return False
+        self.engine.restore(state["engine"])
+        self.seq = state["seq"]
+        return True
+
+    def _stamp(self) -> list[object]:
+        return [self.kind, state_version(self.kind), self.definition.policy, self.definition.seed]
+
+    def _not_live(self, job: str) -> InputError:
+        earlier = self.history.find(job)
+        status = earlier[1].status if earlier else None
+        if status == "placed":
+            return InputError(f"release: job {quote(job)} is already released", "already_released")
+        if status == "rejected":
+            return InputError(f"release: job {quote(job)} was rejected and holds nothing", "not_placed")
+        return InputError(f"release: no job has the id {quote(job)}", "unknown_job")
+
+
+def _repeat(request: Request, fingerprint: bytes, decision: Decision) -> Decision:
+    if msgspec.structs.replace(request, dry_run=False).fingerprint() != fingerprint:
+        message = f"id: {quote(request.id)} was used for a different request (seq {decision.seq})"
+        raise InputError(message, "id_reused")
+    if request.dry_run:
+        return msgspec.structs.replace(decision, seq=None, dry_run=True)
+    return decision

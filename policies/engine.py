@@ -1,0 +1,65 @@
+"""What each kind of pool provides: an engine that decides, and a bound on the optimum."""
+
+from typing import Any, NamedTuple, Protocol
+
+from ..model.common import Request
+from ..model.decisions import Decision
+
+State = dict[str, Any]
+"""Plain data with string keys, and NumPy arrays."""
+
+
+class NodeLoad(NamedTuple):
+    """A node, or a packing row, as an operator sees it."""
+
+    name: str
+    # The largest use over capacity among its resources.
+    load: float
+    jobs: int
+    # "idle" (never opened, or holding nothing), "open", "draining" or "closed" (drained and empty).
+    state: str
+
+
+class Engine(Protocol):
+    """A ledger and a policy. What it decides depends only on the definition and the requests so far."""
+
+    @property
+    def objective(self) -> float: ...
+
+    @property
+    def guarantee_holds(self) -> bool:
+        """Whether the policy has a theorem, and it covers the stream so far."""
+
+    def parts(self) -> dict[str, float]:
+        """The named terms that add up to the objective."""
+
+    def nodes(self) -> list[NodeLoad]: ...
+
+    def is_live(self, job: str) -> bool:
+        """Whether this job is placed and not released."""
+
+    def decide(self, request: Request, seq: int) -> Decision:
+        """Decide for good, or raise `InputError` having changed nothing. A release names a live job."""
+
+    def preview(self, request: Request) -> Decision:
+        """What `decide` would answer, without `seq`, changing nothing."""
+
+    def apply(self, request: Request, decision: Decision) -> None:
+        """Take a recorded decision as it stands, whichever policy made it.
+
+        If this policy made it, the state is exactly the one that `decide` left.
+        """
+
+    def snapshot(self) -> State: ...
+
+    def restore(self, state: State) -> None:
+        """Take up, in a new engine of the same definition, where the snapshot was made."""
+
+
+class Bound(Protocol):
+    """A proved bound on the offline optimum of a stream of committed requests."""
+
+    def add(self, request: Request, decision: Decision) -> None: ...
+
+    def solve(self) -> float:
+        """At or beyond the optimum of what was added. Later calls start from earlier ones."""

@@ -1,0 +1,26 @@
+"""Where a pool looks up the ids it has decided."""
+
+from typing import Protocol
+
+from ..model.common import Request
+from ..model.decisions import Decision
+
+
+class History(Protocol):
+    def find(self, request_id: str) -> tuple[bytes, Decision] | None:
+        """The fingerprint of the request that took this id, and its decision."""
+
+    def record(self, request: Request, decision: Decision) -> None: ...
+
+
+class MemoryHistory:
+    """Keeps a fingerprint in place of each request, so its size does not depend on theirs."""
+
+    def __init__(self) -> None:
+        self._entries: dict[str, tuple[bytes, Decision]] = {}
+
+    def find(self, request_id: str) -> tuple[bytes, Decision] | None:
+        return self._entries.get(request_id)
+
+    def record(self, request: Request, decision: Decision) -> None:
+        self._entries[request.id] = (request.fingerprint(), decision)

@@ -1,0 +1,1 @@
+"""Numerical tools that the policies and the planners share. Nothing here is public."""

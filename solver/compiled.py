@@ -1,0 +1,16 @@
+"""The one way inner loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Compile with numba, cached on disk where a folder is writable. No fastmath: results must repeat."""
+    try:
+        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, numba.njit(error_model="numpy")(function))

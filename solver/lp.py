@@ -1,0 +1,187 @@
+"""Sparse linear and mixed-integer programs over HiGHS. A program can be changed and solved again, warm."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .arrays import Floats, Ints
+
+Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+
+_STATUSES: dict[Any, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kModelEmpty: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    # None, and NaN, when no feasible point was found.
+    x: Floats | None
+    objective: float
+    # No point is better: the optimum of a finished LP, the dual bound of a MIP, else infinitely weak.
+    bound: float
+    # The objective's rate of change in each row's limit. Zeros for a MIP.
+    duals: Floats
+
+
+def _floats(values: ArrayLike, count: int) -> Floats:
+    return np.array(np.broadcast_to(np.asarray(values, dtype=np.float64), count))
+
+
+def _indices(values: ArrayLike) -> NDArray[np.int32]:
+    return np.asarray(values, dtype=np.int32).ravel()
+
+
+def _compress(
+    major: ArrayLike, minor: ArrayLike, values: ArrayLike, shape: tuple[int, int]
+) -> tuple[Any, ...]:
+    """Triplets as the entry count, starts, indices and values that HiGHS takes. Repeats add up."""
+    from scipy.sparse import csr_array
+
+    major, minor = _indices(major), _indices(minor)
+    matrix = csr_array((_floats(np.ravel(values), len(major)), (major, minor)), shape=shape)
+    return matrix.nnz, _indices(matrix.indptr[:-1]), _indices(matrix.indices), matrix.data
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refused the model; scale its numbers to lie between 1e-9 and 1e15")
+
+
+class Program:
+    """Variables and rows are numbered in the order they are added. A scalar stands for every entry."""
+
+    def __init__(self, sense: Literal["min", "max"] = "min") -> None:
+        self._sign = 1.0 if sense == "min" else -1.0
+        self._integer: set[int] = set()
+        self._highs: Any = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        if sense == "max":
+            self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    @property
+    def variable_count(self) -> int:
+        return int(self._highs.getNumCol())
+
+    @property
+    def row_count(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def add_variables(
+        self,
+        count: int,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+        *,
+        integer: bool = False,
+        entries: tuple[ArrayLike, ArrayLike, ArrayLike] = ((), (), ()),
+    ) -> Ints:
+        """`entries` are (existing rows, new variables counted from 0, values), for column generation."""
+        first = self.variable_count
+        rows, variables, values = entries
+        matrix = _compress(variables, rows, values, (count, self.row_count))
+        limits = _floats(lower, count), _floats(upper, count)
+        _check(self._highs.addCols(count, _floats(cost, count), *limits, *matrix))
+        added = np.arange(first, first + count)
+        if integer:
+            self.set_integer(added)
+        return added
+
+    def add_rows(
+        self,
+        count: int,
+        rows: ArrayLike,
+        variables: ArrayLike,
+        values: ArrayLike = 1.0,
+        *,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+    ) -> Ints:
+        """Add `count` rows from triplets, whose `rows` count from 0."""
+        first = self.row_count
+        matrix = _compress(rows, variables, values, (count, self.variable_count))
+        _check(self._highs.addRows(count, _floats(lower, count), _floats(upper, count), *matrix))
+        return np.arange(first, first + count)
+
+    def add_row(
+        self,
+        variables: ArrayLike,
+        values: ArrayLike = 1.0,
+        *,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+    ) -> int:
+        """Add one row, which names each variable once."""
+        indices = _indices(variables)
+        _check(self._highs.addRow(lower, upper, len(indices), indices, _floats(values, len(indices))))
+        return self.row_count - 1
+
+    def set_integer(self, variables: ArrayLike, integer: bool = True) -> None:
+        indices = _indices(variables)
+        (self._integer.update if integer else self._integer.difference_update)(indices.tolist())
+        self._highs.changeColsIntegrality(
+            len(indices), indices, np.full(len(indices), integer, dtype=np.uint8)
+        )
+
+    def set_costs(self, variables: ArrayLike, cost: ArrayLike) -> None:
+        indices = _indices(variables)
+        _check(self._highs.changeColsCost(len(indices), indices, _floats(cost, len(indices))))
+
+    def set_bounds(self, variables: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        indices = _indices(variables)
+        count = len(indices)
+        _check(self._highs.changeColsBounds(count, indices, _floats(lower, count), _floats(upper, count)))
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        indices = _indices(rows)
+        count = len(indices)
+        for row, low, high in zip(indices, _floats(lower, count), _floats(upper, count), strict=True):
+            _check(self._highs.changeRowBounds(int(row), low, high))
+
+    def delete_rows(self, rows: ArrayLike) -> None:
+        """Later rows move up to close the gaps."""
+        indices = np.unique(_indices(rows))
+        _check(self._highs.deleteRows(len(indices), indices))
+
+    def solve(
+        self, seconds: float = math.inf, *, start: ArrayLike | None = None, **options: str | float | bool
+    ) -> Solution:
+        """An LP's answer is a vertex. `start` is a point for a MIP; `options` are HiGHS's, and persist."""
+        highs = self._highs
+        # An LP's limit is on the clock of all its solves together, and a MIP's on this solve alone.
+        spent = 0.0 if self._integer else highs.getRunTime()
+        for name, value in {**options, "time_limit": spent + max(seconds, 1e-3)}.items():
+            _check(highs.setOptionValue(name, value))
+        if start is not None:
+            point = highspy.HighsSolution()
+            point.col_value = _floats(start, self.variable_count)
+            highs.setSolution(point)
+        highs.run()
+        return self._read()
+
+    def _read(self) -> Solution:
+        highs = self._highs
+        status = _STATUSES.get(highs.getModelStatus(), "stopped")
+        info, point = highs.getInfo(), highs.getSolution()
+        found = status == "optimal" or (
+            status == "stopped" and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        )
+        objective = float(info.objective_function_value) if found else math.nan
+        if status == "infeasible":
+            bound = self._sign * math.inf
+        elif self._integer and highs.getModelStatus() != highspy.HighsModelStatus.kSolveError:
+            bound = float(info.mip_dual_bound)
+        else:
+            bound = objective if status == "optimal" else -self._sign * math.inf
+        duals = np.array(point.row_dual) if point.dual_valid else np.zeros(self.row_count)
+        return Solution(status, np.array(point.col_value) if found else None, objective, bound, duals)
