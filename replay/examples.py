@@ -1,0 +1,117 @@
+"""Three small example traces, one for each kind of pool. The same name always gives the same trace."""
+
+import math
+from collections.abc import Callable
+from random import Random
+from typing import Any, NamedTuple
+
+from ..model.errors import unknown
+
+
+class Example(NamedTuple):
+    """A pool's definition and its requests, as the plain data of a trace."""
+
+    pool: dict[str, Any]
+    requests: list[dict[str, Any]]
+
+
+# Name, place on a map of 100 km units, opening cost, capacity.
+_SITES = (
+    ("london", 0.0, 3.0, 150, 4),
+    ("paris", 1.7, 0.0, 120, 4),
+    ("brussels", 3.1, 2.2, 70, 2),
+    ("amsterdam", 3.5, 3.9, 110, 4),
+    ("frankfurt", 6.2, 1.4, 160, 6),
+    ("hamburg", 6.9, 5.2, 60, 2),
+    ("berlin", 9.3, 4.1, 90, 3),
+    ("prague", 10.2, 1.4, 50, 2),
+    ("munich", 8.5, -0.8, 80, 2),
+    ("zurich", 6.3, -1.6, 140, 2),
+    ("milan", 6.9, -3.7, 90, 3),
+    ("lyon", 3.6, -3.4, 50, 1),
+)
+
+
+def _edge() -> Example:
+    """Video sessions go to one of the five nearest edge sites, at a cost that grows with distance."""
+    random = Random(1)
+    nodes = [{"name": name, "open_cost": cost, "capacity": size} for name, _, _, cost, size in _SITES]
+    requests = []
+    for number in range(1, 401):
+        _, east, north, _, _ = random.choices(_SITES, [site[4] for site in _SITES])[0]
+        viewer = (east + random.uniform(-1.5, 1.5), north + random.uniform(-1.5, 1.5))
+        nearest = sorted((math.dist(viewer, site[1:3]), site[0]) for site in _SITES)[:5]
+        cost = {name: round(1.5 * distance, 1) for distance, name in nearest}
+        load = random.choice((0.02, 0.02, 0.04, 0.04, 0.08, 0.16))
+        requests.append({"id": f"session-{number}", "load": load, "cost": cost})
+    return Example({"name": "edge", "kind": "facility", "congestion_weight": 400, "nodes": nodes}, requests)
+
+
+def _grid() -> Example:
+    """Each reserve call is met from a few nearby batteries, which load a feeder and a substation."""
+    random = Random(2)
+    batteries = [f"battery-{number}" for number in range(1, 25)]
+    packing = []
+    for row, size, limits in (("feeder", 3, (20, 30, 50)), ("substation", 8, (70, 90))):
+        for number, start in enumerate(range(0, len(batteries), size), 1):
+            uses = {name: round(random.uniform(0.8, 1.3), 2) for name in batteries[start : start + size]}
+            packing.append({"name": f"{row}-{number}", "limit": random.choice(limits), "uses": uses})
+    requests = []
+    for number in range(1, 151):
+        start = random.randrange(len(batteries))
+        nearby = random.sample((batteries * 2)[start : start + 8], 4)
+        cover = {name: round(random.uniform(0.5, 1.0), 2) for name in nearby}
+        need = round(random.uniform(0.5, 1.0) * (2 + number / 10), 1)
+        requests.append({"id": f"call-{number}", "cover": cover, "need": need})
+    return Example({"name": "grid", "kind": "covering", "packing": packing}, requests)
+
+
+# Model, machines, cores, memory, GPUs.
+_MACHINES = (("A100", 4, 96, "768Gi", 8), ("V100", 4, 64, "256Gi", 4), ("T4", 4, 32, "128Gi", 2))
+# Name, how common, demand, the models it runs on.
+_WORKLOADS = (
+    ("notebook", 5, {"cpu": 2, "memory": "8Gi", "gpu": 0.25}, None),
+    ("inference", 6, {"cpu": "3500m", "memory": "12Gi", "gpu": 0.5}, None),
+    ("embedding", 3, {"cpu": 4, "memory": "16Gi", "gpu": 0.7}, None),
+    ("finetune", 3, {"cpu": 8, "memory": "48Gi", "gpu": 1}, ["A100", "V100"]),
+    ("training", 2, {"cpu": 32, "memory": "192Gi", "gpu": 4}, ["A100", "V100"]),
+    ("etl", 3, {"cpu": 12, "memory": "32Gi"}, None),
+)
+
+
+def _gpu() -> Example:
+    """Pods come and go on a GPU cluster that slowly fills."""
+    random = Random(3)
+    nodes = [
+        {
+            "name": f"{model.lower()}-{number}",
+            "capacity": {"cpu": cores, "memory": memory},
+            "devices": {"gpu": gpus},
+            "labels": {"model": model},
+        }
+        for model, machines, cores, memory, gpus in _MACHINES
+        for number in range(1, machines + 1)
+    ]
+    requests: list[dict[str, Any]] = []
+    # Only the first pods end: the cluster has room for them under every policy, so no release is invalid.
+    ending = []
+    for number in range(1, 121):
+        name, _, demand, models = random.choices(_WORKLOADS, [workload[1] for workload in _WORKLOADS])[0]
+        where = {"where": {"model": list(models)}} if models else {}
+        requests.append({"id": f"{name}-{number}", "demand": dict(demand), **where})
+        if number <= 30 and name != "training":
+            ending.append(f"{name}-{number}")
+        if ending and number > 20 and number % 4 == 0:
+            pod = ending.pop(random.randrange(len(ending)))
+            requests.append({"id": f"end-{pod}", "release": pod})
+    return Example({"name": "gpu", "kind": "admission", "nodes": nodes}, requests)
+
+
+_BUILDERS: dict[str, Callable[[], Example]] = {"edge": _edge, "grid": _grid, "gpu": _gpu}
+NAMES = tuple(_BUILDERS)
+
+
+def example(name: str) -> Example:
+    if name not in _BUILDERS:
+        raise unknown("example", name, NAMES)
+    return _BUILDERS[name]()

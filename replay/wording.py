@@ -1,0 +1,37 @@
+"""Numbers and users' text as people read them, in terminals and in reports."""
+
+import math
+
+
+def printable(text: str) -> str:
+    """The text with control and invisible characters spelled out, as in `\\x1b`."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+
+
+def format_number(number: float | None) -> str:
+    """About six significant digits, with thousands separated; a dash for None."""
+    if number is None:
+        return "-"
+    if isinstance(number, bool):
+        return "yes" if number else "no"
+    if isinstance(number, int):
+        return f"{number:,}"
+    return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number + 0.0:,.6g}"
+
+
+def format_ratio(ratio: float | None) -> str:
+    if ratio is None or not math.isfinite(ratio):
+        return "-"
+    return f"{ratio:.3f}" if ratio < 1000 else format_number(ratio)
+
+
+def format_seconds(seconds: float | None) -> str:
+    """A duration to three digits, in the unit that suits it."""
+    if seconds is None:
+        return "-"
+    for unit, size, below in (("us", 1e-6, 999.5), ("ms", 1e-3, 999.5), ("s", 1, 120), ("min", 60, 120)):
+        if seconds / size < below:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 3600:,.1f} h"
