@@ -1,0 +1,156 @@
+"""The one place where bytes become text: standard input, gzip, byte-order marks, code pages, line ends."""
+
+import gzip
+import io
+import logging
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+from ...model.errors import InputError
+from .encodings import check_encoding, decode_western, marked_encoding
+
+Source = str | os.PathLike[str]
+
+# Far above any real line, and low enough that a file with no line break cannot fill the memory.
+_LINE_CHARACTERS = 256 * 1024 * 1024
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xfd7zX": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"BZh9": "compressed with bzip2; unpack it, or use gzip",
+}
+
+_log = logging.getLogger(__name__)
+
+
+def name_of(path: Source) -> str:
+    """A file as messages name it."""
+    name = os.fspath(path)
+    return "standard input" if name == "-" else name if name.isprintable() else repr(name)
+
+
+class _Peeked(io.RawIOBase):
+    """A stream whose first bytes can be looked at, even on a pipe, and that counts what it gives out."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.start: bytes = stream.read(4)
+        self.position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.start[self.position :][: len(buffer)] or self._stream.read1(len(buffer))
+        buffer[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+
+class TextFile:
+    """An open file. `size` (None for a pipe) and `position` count bytes as they are stored."""
+
+    def __init__(self, stream: Any, name: str, size: int | None, encoding: str | None) -> None:
+        self.name = name
+        self.size = size
+        self._line = 0
+        self._stored = content = _Peeked(stream)
+        with self._naming_damage():
+            if content.start.startswith(b"\x1f\x8b"):
+                content = _Peeked(gzip.GzipFile(fileobj=io.BufferedReader(content)))
+        if content.start in _NOT_TEXT:
+            raise InputError(f"{name}: this is {_NOT_TEXT[content.start]}", "bad_encoding")
+        self._stated = marked_encoding(content.start) or (encoding and check_encoding(encoding))
+        self._inferred: str | None = None
+        self._text: TextIO = io.TextIOWrapper(
+            io.BufferedReader(content), self._stated or "utf-8", "surrogateescape"
+        )
+
+    @property
+    def position(self) -> int:
+        return self._stored.position
+
+    def lines(self) -> Iterator[tuple[int, str | InputError]]:
+        """Each line with its number, ending in a line feed if it had an end, or why it cannot be decoded."""
+        with self._naming_damage():
+            while line := self._text.readline(_LINE_CHARACTERS):
+                self._line += 1
+                if len(line) == _LINE_CHARACTERS:
+                    message = f"the line has more than {_LINE_CHARACTERS - 1:,} characters"
+                    raise InputError(message, "too_large").at(f"{self.name}, line {self._line}")
+                try:
+                    # DOS ends a file with Ctrl-Z.
+                    yield self._line, (line if line.isascii() else self._decode(line)).rstrip("\x1a")
+                except InputError as error:
+                    yield self._line, error
+
+    def _decode(self, line: str) -> str:
+        encoding = "Windows-1252" if _UNDECODED.search(line) else "UTF-8"
+        if self._stated and encoding != "UTF-8":
+            raise InputError(f"the text is not valid in the encoding {self._stated}", "bad_encoding")
+        if self._inferred not in (None, encoding):
+            message = "the file mixes UTF-8 with another encoding; save it as UTF-8"
+            raise InputError(message, "bad_encoding")
+        if encoding != "UTF-8":
+            line = decode_western(line.encode(errors="surrogateescape"))
+            if self._inferred is None:
+                _log.warning("%s, line %d: not UTF-8, so read as Windows-1252", self.name, self._line)
+        self._inferred = encoding
+        return line.lstrip("\ufeff")
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except EOFError:
+            cause = "the gzip data ends early, so the file is truncated"
+        except (gzip.BadGzipFile, zlib.error) as error:
+            cause = f"the gzip data is damaged ({error})"
+        except UnicodeError:
+            cause = f"the text is truncated, or not valid in the encoding {self._stated}"
+        else:
+            return
+        raise InputError(f"{self.name}, after line {self._line}: {cause}", "damaged_file")
+
+
+@contextmanager
+def open_text(path: Source, encoding: str | None = None) -> Iterator[TextFile]:
+    """Open a file, or standard input for `-`. A byte-order mark outranks `encoding`."""
+    name = name_of(path)
+    if os.fspath(path) == "-":
+        yield TextFile(sys.stdin.buffer, name, None, encoding)
+        return
+    with ExitStack() as stack:
+        try:
+            stream = stack.enter_context(open(path, "rb"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name}: {getattr(error, 'strerror', error)}", "unreadable_file") from None
+        yield TextFile(stream, name, os.fstat(stream.fileno()).st_size or None, encoding)
+
+
+def _ended_lines(path: Source, encoding: str | None) -> Iterator[str]:
+    with open_text(path, encoding) as file:
+        for number, line in file.lines():
+            if isinstance(line, InputError):
+                raise line.at(f"{file.name}, line {number}")
+            if "\0" in line:
+                message = "a zero byte, so this is not text, or its encoding is not marked"
+                raise InputError(message, "bad_encoding").at(f"{file.name}, line {number}")
+            yield line
+
+
+def iter_lines(path: Source, encoding: str | None = None) -> Iterator[str]:
+    """Every line, blank ones too, without its end, as the file is read."""
+    return (line.removesuffix("\n") for line in _ended_lines(path, encoding))
+
+
+def read_text(path: Source, encoding: str | None = None) -> str:
+    """The whole file, with a line feed for every kind of line end."""
+    return "".join(_ended_lines(path, encoding))

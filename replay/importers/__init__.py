@@ -1,0 +1,1 @@
+"""Files to traces. Each module has a `read` that checks all its input before it gives a request."""

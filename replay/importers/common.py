@@ -1,0 +1,83 @@
+"""What the importers share: their result, numbered names, and the order of requests."""
+
+import heapq
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from ...model.errors import InputError, quote
+
+T = TypeVar("T")
+Fields = dict[str, Any]
+
+
+class Imported(NamedTuple):
+    pool: Fields
+    requests: Iterator[Fields]
+    notes: Sequence[str] = ()  # What the user should know: what was assumed, and what was left out.
+
+
+class TimedJob(NamedTuple):
+    request: Fields
+    start: float
+    end: float | None  # None if it never ends.
+
+
+def choose_kind(asked: str | None, default: str, other: str) -> str:
+    """The kind of pool to make, of the two that a format can become."""
+    if asked not in (None, default, other):
+        raise InputError(f"--as must be {default} or {other} for this format, got {quote(asked)}")
+    return asked or default
+
+
+def numbered(count: int) -> list[str]:
+    """The names "1", "2"..."""
+    return [str(number) for number in range(1, count + 1)]
+
+
+def plain(number: float) -> float:
+    """A whole number as an int, so that it is written without a decimal point."""
+    return int(number) if abs(number) < 2**53 and number == int(number) else float(number)
+
+
+def shuffled(items: Iterable[T], seed: int | None) -> list[T]:
+    """The items in an order drawn from `seed`, or as they are for None."""
+    result = list(items)
+    if seed is not None:
+        random.Random(seed).shuffle(result)
+    return result
+
+
+def timeline(jobs: Sequence[TimedJob], shuffle: int | None) -> Iterator[Fields]:
+    """Arrivals and releases by time. At one instant, the jobs that end make room for those that start.
+
+    Shuffling deals the start times out again, and each job keeps its duration.
+    """
+    starts = sorted(job.start for job in jobs)
+    arrivals = shuffled(sorted(jobs, key=lambda job: job.start), shuffle)
+    ids = {job.request["id"] for job in jobs}
+    running: list[tuple[float, int, str]] = []
+    for position, (start, job) in enumerate(zip(starts, arrivals, strict=True)):
+        while running and running[0][0] <= start:
+            yield _release(heapq.heappop(running)[2], ids)
+        yield job.request
+        if job.end is not None:
+            heapq.heappush(running, (job.end + (start - job.start), position, job.request["id"]))
+    for _, _, job_id in sorted(running):
+        yield _release(job_id, ids)
+
+
+def _release(job_id: str, taken: set[str]) -> Fields:
+    """A release whose id is no other request's, and is within the limit whatever the job's length."""
+    stem = release_id = f"release-{job_id[:200]}"
+    attempt = 1
+    while release_id in taken:
+        attempt += 1
+        release_id = f"{stem}-{attempt}"
+    taken.add(release_id)
+    return {"id": release_id, "release": job_id}
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 pod" and "2 pods"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,114 @@
+"""Traces: JSON Lines with the pool on the first line, and then a request a line."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO, Any, NamedTuple
+
+import msgspec
+
+from ..model.common import Definition
+from ..model.errors import InputError, unknown
+from ..model.parsing import parse_definition
+from ..model.payloads import decode_json
+from ..model.schema import convert
+from .files.text import Source, TextFile, open_text
+
+_EXAMPLE = '{"pool": {"name": ..., "kind": ...}}'
+_TITLE_LINES = 20
+_encode = msgspec.json.Encoder().encode
+
+
+class Entry(NamedTuple):
+    """A line of a trace: its JSON value in `data`, or in `error` why it has none."""
+
+    line: int
+    data: Any
+    error: InputError | None = None
+
+
+class Trace:
+    """An open trace. Iterating reads the requests, once, as they come.
+
+    `pool` is the definition as the file spells it; it is empty if the file has none and may lack it.
+    `size` (None for a pipe) and `position` count bytes, for a progress bar.
+    """
+
+    def __init__(self, file: TextFile, require_pool: bool) -> None:
+        self._file = file
+        self.name = file.name
+        self.size = file.size
+        self.pool: dict[str, Any] = {}
+        self._pool_line = 1
+        self._entries = _read_entries(file)
+        self._read_pool(require_pool)
+
+    @property
+    def position(self) -> int:
+        return self._file.position
+
+    def __iter__(self) -> Iterator[Entry]:
+        return self._entries
+
+    def place(self, line: int) -> str:
+        """A line as messages name it, for `InputError.at`."""
+        return f"{self.name}, line {line}"
+
+    def definition(self, **overrides: object) -> Definition:
+        """The checked definition, with the keys in `overrides` that are not None replaced."""
+        stated = {key: value for key, value in overrides.items() if value is not None}
+        try:
+            return parse_definition(self.pool | stated)
+        except InputError as error:
+            raise error.at(f"{self.place(self._pool_line)}: pool") from None
+
+    def _read_pool(self, required: bool) -> None:
+        """Lines that are not JSON count as a title if the pool comes right after them."""
+        head: list[Entry] = []
+        for entry in self._entries:
+            head.append(entry)
+            if entry.error is None or len(head) > _TITLE_LINES:
+                break
+        if head and isinstance(head[-1].data, dict) and "pool" in head[-1].data:
+            self._pool_line, fields, _ = head[-1]
+            if stray := sorted(fields.keys() - {"pool"}):
+                raise unknown("field", stray[0], ["pool"], self.place(self._pool_line))
+            self.pool = convert(fields["pool"], dict[str, Any], f"{self.place(self._pool_line)}: pool")
+        elif not required:
+            self._entries = chain(head, self._entries)
+        elif not head:
+            raise InputError(f"{self.name}: the trace is empty; it must start with {_EXAMPLE}", "no_pool")
+        else:
+            cause = f"{head[0].error}; " if head[0].error else ""
+            message = f"{cause}a trace must start with {_EXAMPLE} on one line (allocd import makes traces)"
+            raise InputError(message, "no_pool").at(self.place(head[0].line))
+
+
+def _read_entries(file: TextFile) -> Iterator[Entry]:
+    for number, line in file.lines():
+        if isinstance(line, InputError):
+            yield Entry(number, None, line)
+        elif text := line.strip():
+            try:
+                entry = Entry(number, decode_json(text))
+            except InputError as error:
+                cut = "" if line.endswith("\n") else "; the file ends here, and may be truncated"
+                entry = Entry(number, None, InputError(error.message + cut, error.code))
+            yield entry
+
+
+@contextmanager
+def open_trace(path: Source, encoding: str | None = None, require_pool: bool = True) -> Iterator[Trace]:
+    """Open a trace, or standard input for `-`, and read its first line."""
+    with open_text(path, encoding) as file:
+        yield Trace(file, require_pool)
+
+
+def write_trace(output: IO[bytes], pool: Mapping[str, Any], requests: Iterable[object]) -> int:
+    """Write a trace as the requests come, and count them. A `msgspec.Raw` request is written as it is."""
+    output.write(_encode({"pool": pool}) + b"\n")
+    count = 0
+    for request in requests:
+        output.write(_encode(request) + b"\n")
+        count += 1
+    return count
