@@ -1,0 +1,141 @@
+"""GraphML and edge lists, read through networkx, for the problems on graphs."""
+
+import csv
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import ParseError
+
+import networkx
+
+from ...model.errors import InputError, quote
+from ..files.text import Source, iter_lines, name_of, read_text
+
+Attributes = dict[str, Any]
+
+_HEADERS = {("source", "target"), ("from", "to"), ("src", "dst"), ("before", "after")}
+
+
+class Edge(NamedTuple):
+    source: str
+    target: str
+    attributes: Attributes
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Nodes are in file order, and attribute names in lower case. Parallel edges and loops are kept."""
+
+    nodes: dict[str, Attributes]
+    edges: list[Edge]
+    # False only for GraphML that says so. An edge list's edges run from the first name to the second.
+    directed: bool = True
+    attributes: Attributes = field(default_factory=dict)
+
+
+def pick(attributes: Attributes, *names: str, **renamed: Sequence[str]) -> Attributes:
+    """The attributes among `names`, and for each key of `renamed` the first of its spellings present."""
+    spellings = {name: (name,) for name in names} | renamed
+    found = {
+        key: [attributes[name] for name in among if name in attributes] for key, among in spellings.items()
+    }
+    return {key: values[0] for key, values in found.items() if values}
+
+
+def read_graphml(path: Source, encoding: str | None = None) -> Graph:
+    """The first graph of a GraphML file. Nodes are named by their ids."""
+    text = read_text(path, encoding).lstrip()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = networkx.parse_graphml(text, force_multigraph=True)
+    except ParseError as error:
+        raise InputError(f"not valid XML: {error}", "bad_format").at(name_of(path)) from None
+    # networkx lets a bad value or type of an attribute surface as whatever its conversion raises.
+    except (networkx.NetworkXError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"not valid GraphML: {quote(str(error))}", "bad_format").at(name_of(path)) from None
+    node_default, edge_default = graph.graph.pop("node_default", {}), graph.graph.pop("edge_default", {})
+    return Graph(
+        {name: _tidy(node_default | values) for name, values in graph.nodes(data=True)},
+        [Edge(one, other, _tidy(edge_default | values)) for one, other, values in graph.edges(data=True)],
+        graph.is_directed(),
+        _tidy(graph.graph),
+    )
+
+
+def read_edge_list(path: Source, encoding: str | None = None, columns: Sequence[str] = ("weight",)) -> Graph:
+    """An edge a line: two names, then values for `columns` or a dictionary as networkx writes it.
+
+    Spaces, tabs, commas or semicolons part the fields. A first line such as `from,to,cost` names the columns.
+    """
+    edges: list[Edge] = []
+    for position, (number, line) in enumerate(_content_lines(path, encoding)):
+        try:
+            fields, dictionary = _split(line)
+            if position == 0 and tuple(name.lower() for name in fields[:2]) in _HEADERS:
+                columns = fields[2:]
+            else:
+                edges.append(_edge(fields, dictionary, columns))
+        except InputError as error:
+            raise error.at(f"{name_of(path)}, line {number}") from None
+    if not edges:
+        raise InputError("the file holds no edges", "bad_format").at(name_of(path))
+    return Graph({name: {} for edge in edges for name in edge[:2]}, edges)
+
+
+def _content_lines(path: Source, encoding: str | None) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter_lines(path, encoding), 1):
+        content = line.partition(" #")[0].strip()
+        if content and content[0] not in "#%":
+            yield number, content
+
+
+def _split(line: str) -> tuple[list[str], str]:
+    plain, brace, rest = line.partition("{")
+    delimiter = next((mark for mark in "\t;," if mark in plain), None)
+    try:
+        fields = (
+            next(csv.reader([plain], delimiter=delimiter, skipinitialspace=True))
+            if delimiter
+            else plain.split()
+        )
+    except csv.Error as error:
+        raise InputError(str(error), "bad_format") from None
+    while fields and not fields[-1].strip():
+        fields.pop()
+    return [value.strip() for value in fields], brace + rest
+
+
+def _edge(fields: list[str], dictionary: str, columns: Sequence[str]) -> Edge:
+    if len(fields) < 2 or not all(fields[:2]):
+        raise InputError("an edge needs the names of its two ends", "bad_format")
+    if len(fields) > 2 + len(columns):
+        expected = ", ".join(["two names", *map(quote, columns)])
+        raise InputError(f"{len(fields)} fields, but expected at most {expected}", "bad_format")
+    attributes = {column: _value(text) for column, text in zip(columns, fields[2:], strict=False) if text}
+    if dictionary:
+        try:
+            attributes |= networkx.parse_edgelist([f"0 1 {dictionary}"], comments=None).edges["0", "1"]
+        except TypeError:
+            raise InputError(f"cannot read the attributes {quote(dictionary)}", "bad_format") from None
+    return Edge(fields[0], fields[1], _tidy(attributes))
+
+
+def _value(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _tidy(attributes: Attributes) -> Attributes:
+    """Lower-case names, and whole numbers as integers, since GraphML writers often declare them double."""
+    return {
+        str(name).lower(): int(value) if isinstance(value, float) and _is_whole(value) else value
+        for name, value in attributes.items()
+    }
+
+
+def _is_whole(value: float) -> bool:
+    return math.isfinite(value) and value.is_integer() and abs(value) < 2**53
