@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 
 from ...model.errors import InputError, quote
 
@@ -57,8 +56,3 @@ def decode_western(line: bytes) -> str:
             "bad_encoding",
         )
     return text
-
-
-def compose(text: str) -> str:
-    """Accents joined to their letters, so that a name typed on macOS equals the same name from elsewhere."""
-    return unicodedata.normalize("NFC", text)

@@ -1,6 +1,5 @@
 """Files of numbers between white space, read in order, with errors that name the line."""
 
-import logging
 import math
 import re
 from bisect import bisect_right
@@ -11,15 +10,13 @@ import numpy as np
 from ...model import limits
 from ...model.errors import InputError, quote
 from ...solver.arrays import Floats
-from .text import Source, name_of, read_text
+from .text import Source, name_of, read_text, warn_of_open_end
 
 # Every whole number up to here is exact as a double.
 _LARGEST_INTEGER = 2**53
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?[0-9][-+.,0-9eE]*(\s|;|$)")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]*([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-
-_log = logging.getLogger(__name__)
 
 
 class Numbers:
@@ -111,8 +108,7 @@ class Numbers:
             )
             raise self._error_at(self._position, message)
         if self._ends_in_word:
-            message = "%s: no line break ends the file; if it was cut short, its last value %s is wrong"
-            _log.warning(message, self.name, quote(self._words[-1]))
+            warn_of_open_end(self.name, self._words[-1])
 
     def error(self, message: str) -> InputError:
         """An error at the line of the last word taken."""

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
-from ...model.errors import InputError
+from ...model.errors import InputError, quote
 from .encodings import check_encoding, decode_western, marked_encoding
 
 Source = str | os.PathLike[str]
@@ -34,6 +34,12 @@ def name_of(path: Source) -> str:
     """A file as messages name it."""
     name = os.fspath(path)
     return "standard input" if name == "-" else name if name.isprintable() else repr(name)
+
+
+def warn_of_open_end(name: str, last_value: str) -> None:
+    """A file cut inside its last value cannot be told from one that lacks only its last line break."""
+    message = "%s: no line break ends the file; if it was cut short, its last value %s is wrong"
+    _log.warning(message, name, quote(last_value))
 
 
 class _Peeked(io.RawIOBase):

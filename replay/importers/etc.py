@@ -15,7 +15,7 @@ def read(
     shuffle: int | None = None,
     encoding: str | None = None,
 ) -> Imported:
-    """A facility pool places whole tasks. A covering pool splits them: `7@3` is task 7's share on machine 3."""
+    """A facility pool places whole tasks. In a covering pool, `7@3` is task 7's share on machine 3."""
     kind = choose_kind(kind, "facility", "covering")
     if kind == "covering" and open_cost is not None:
         raise InputError("--open-cost does not apply to a covering pool, which opens nothing")

@@ -1,0 +1,143 @@
+"""Numbers as spreadsheets show them: decimal commas, grouped digits, currency signs, percentages, units."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from ...model import limits
+from ...model.errors import InputError, quote
+from .tables import Row, Table
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+_BLANKS = {"", "-", "\u2013", "\u2014", "na", "n/a", "null", "none", "\\n"}
+_CELL = re.compile(
+    r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,' \u2019]{0,60}[0-9])?[.,]?)"
+    r"(?P<exponent>[eE][-+]?[0-9]{1,3})? ?(?P<after>[$€£¥%]?)(?P<unit>[KMGTPE]i?B?|kB?|[mun]|B)??"
+)
+_GROUP_MARKS = str.maketrans("\u2019", "'")
+
+
+def _spelling(mark: str, groups: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?P<group>[{groups}])(?:[0-9]{{3}}(?P=group))*[0-9]{{3}}"
+    return re.compile(rf"(?P<whole>[0-9]*|{grouped})(?:[{mark}](?P<fraction>[0-9]*))?")
+
+
+_SPELLINGS = {".": _spelling(".", ", '"), ",": _spelling(",", ". '")}
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell in a column of numbers says that it has none."""
+    return cell.casefold() in _BLANKS
+
+
+def looks_numeric(cell: str) -> bool:
+    return _CELL.fullmatch(cell) is not None
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The digits as Python spells them, by each decimal mark under which they make sense."""
+    readings = {}
+    for mark, spelling in _SPELLINGS.items():
+        if match := spelling.fullmatch(digits.translate(_GROUP_MARKS)):
+            whole = match["whole"].replace(match["group"] or " ", "")
+            readings[mark] = f"{whole}.{match['fraction']}" if match["fraction"] else whole
+    return readings
+
+
+class CellNumbers:
+    """Reads a table's numbers. 1.234 and 1,234 take the decimal mark that its other numbers prove."""
+
+    def __init__(self, table: Table, columns: Iterable[int | None], decimal: str | None = None) -> None:
+        self._table = table
+        self._read: dict[str, tuple[Decimal, str]] = {}
+        self._currencies: dict[int, str] = {}
+        cells = {cell for column in columns if column is not None for cell in table.filled(column)}
+        self._mark = DECIMAL_MARKS[decimal] if decimal else None
+        self._proved = {mark for cell in cells if (mark := _proved_mark(cell))}
+
+    def optional(self, row: Row, column: int | None) -> int | float | None:
+        """A number that is not negative, or None for a blank cell or a missing column."""
+        if column is None or is_blank(row.cells[column]):
+            return None
+        return self.number(row, column)
+
+    def number(self, row: Row, column: int) -> int | float:
+        value, unit = self._parse(row, column)
+        if unit:
+            raise self._error(row, column, "must be a number without a unit")
+        return _plain(value)
+
+    def integer(self, row: Row, column: int) -> int:
+        value = self.number(row, column)
+        if not isinstance(value, int):
+            raise self._error(row, column, "must be a whole number")
+        return value
+
+    def quantity(self, row: Row, column: int) -> int | float | str:
+        """A number, or a Kubernetes quantity where it has a unit or more digits than a double holds."""
+        value, unit = self._parse(row, column)
+        return (
+            f"{value.normalize():f}{unit}" if unit or Decimal(repr(_plain(value))) != value else _plain(value)
+        )
+
+    def _parse(self, row: Row, column: int) -> tuple[Decimal, str]:
+        cell = self._table.text(row, column)
+        if cell not in self._read:
+            self._read[cell] = self._parse_new(row, column)
+        return self._read[cell]
+
+    def _parse_new(self, row: Row, column: int) -> tuple[Decimal, str]:
+        match = _CELL.fullmatch(row.cells[column])
+        if not match:
+            raise self._error(row, column, "must be a number")
+        value = Decimal(self._digits(row, column, match["digits"]) + (match["exponent"] or ""))
+        if match["after"] == "%":
+            value /= 100
+        elif (currency := match["before"] or match["after"]) and (
+            self._currencies.setdefault(column, currency) != currency
+        ):
+            raise self._error(row, column, f"must be in {self._currencies[column]}, as the cells above are")
+        if value and match["sign"] not in ("", "+"):
+            raise self._error(row, column, "must not be negative")
+        if value and not limits.SMALLEST_NUMBER <= float(value) <= limits.LARGEST_NUMBER:
+            raise self._error(
+                row, column, f"must be 0, or {limits.SMALLEST_NUMBER:g} to {limits.LARGEST_NUMBER:g}"
+            )
+        unit = (match["unit"] or "").removesuffix("B")
+        return value, "k" if unit == "K" else unit
+
+    def _digits(self, row: Row, column: int, digits: str) -> str:
+        if digits.isdecimal():
+            return digits
+        readings = _readings(digits)
+        if self._mark and self._mark not in readings:
+            raise self._error(row, column, f"must be a number with the decimal mark {quote(self._mark)}")
+        if not readings:
+            raise self._error(row, column, "must be a number")
+        if self._mark or len(set(readings.values())) == 1:
+            return readings[self._mark or min(readings)]
+        if len(self._proved) == 1:
+            return readings[min(self._proved)]
+        # Only locales with a decimal comma group by points, and they separate cells by semicolons.
+        if not self._proved and "." in digits and self._table.separator != ";":
+            return readings["."]
+        message = (
+            f"{quote(row.cells[column])} could be {' or '.join(sorted(readings.values()))}; write it"
+            " without a thousands separator or with a fourth decimal (allocd import csv takes --decimal)"
+        )
+        raise self._table.error(row, message, column)
+
+    def _error(self, row: Row, column: int, fault: str) -> InputError:
+        return self._table.error(row, f"{fault}, got {quote(row.cells[column])}", column)
+
+
+def _proved_mark(cell: str) -> str | None:
+    if cell.isdecimal() or not (match := _CELL.fullmatch(cell)):
+        return None
+    readings = _readings(match["digits"])
+    return min(readings) if len(readings) == 1 else None
+
+
+def _plain(value: Decimal) -> int | float:
+    return int(value) if value == value.to_integral_value() and value < 2**63 else float(value)

@@ -1,0 +1,206 @@
+"""CSV as spreadsheets save it: any usual separator, a title above the header, blank rows, padded cells."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+from ...model.errors import InputError, quote, suggest
+from .csv_output import FORMULA_STARTS
+from .text import Source, name_of, read_text
+
+_SEPARATORS = ",;\t|"
+_TITLE_ROWS = 50
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?(?=\n)', re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
+# Appended as a last row, which a quote that is never closed swallows. No text holds it.
+_END = "\0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def key_of(heading: str) -> str:
+    """A heading without its case, spacing and a unit in brackets: `Open Cost ($)` is `opencost`."""
+    return re.sub(r"[\s_\-]|[(\[][^()\[\]]*[)\]]$", "", heading.casefold())
+
+
+@dataclass
+class Table:
+    """Every row is as wide as the header. Columns are given by position."""
+
+    name: str
+    separator: str
+    header: Row
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    ends_in_cell: bool = False  # No line break follows the last cell, so it may have been cut.
+
+    def find(self, *headings: str) -> int | None:
+        """The column with the first of these headings that the table has."""
+        for heading in headings:
+            found = [at for at, cell in enumerate(self.header.cells) if key_of(cell) == key_of(heading)]
+            if len(found) > 1:
+                raise self.error(self.header, f"two columns are named {quote(heading)}")
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *headings: str) -> int:
+        column = self.find(*headings)
+        if column is None:
+            hint = suggest(headings[0], filter(None, self.header.cells))
+            hint = hint.replace("expected one of", "there are").replace("did you mean", "is it")
+            raise self.error(self.header, f"the column {quote(headings[0])} is missing{hint}")
+        return column
+
+    def filled(self, column: int) -> list[str]:
+        """The column's cells that are not empty."""
+        return [row.cells[column] for row in self.rows if row.cells[column]]
+
+    def text(self, row: Row, column: int) -> str:
+        """A cell that must not be empty."""
+        if not row.cells[column]:
+            raise self.error(row, "the cell is empty", column)
+        return row.cells[column]
+
+    def names(self, column: int) -> list[str]:
+        """A column that names each row, so that no cell is empty or stands twice."""
+        lines: dict[str, int] = {}
+        for row in self.rows:
+            name = self.text(row, column)
+            if lines.setdefault(name, row.line) != row.line:
+                raise self.error(row, f"{quote(name)} is on line {lines[name]} already", column)
+        return list(lines)
+
+    def place(self, row: Row, column: int | None = None) -> str:
+        where = "" if column is None else f", column {quote(self.header.cells[column] or column + 1)}"
+        return f"{self.name}, line {row.line}{where}"
+
+    def error(self, row: Row, message: str, column: int | None = None) -> InputError:
+        return InputError(message).at(self.place(row, column))
+
+
+def read_table(path: Source, headings: Collection[str], encoding: str | None = None) -> Table:
+    """Read a table whose header has some of `headings`, by which it is told from a title."""
+    name, text = name_of(path), read_text(path, encoding)
+    if not text.strip():
+        raise InputError(f"{name}: the file is empty")
+    separators = _SEPARATORS
+    if declared := _DECLARED_SEPARATOR.match(text):
+        separators, text = declared[1], text[declared.end() :]
+    keys = set(map(key_of, headings))
+    candidates = [found for mark in separators for found in _header_candidates(text, mark, keys)]
+    if not candidates:
+        examples = ", ".join(map(quote, islice(headings, 3)))
+        raise InputError(f"{name}: found no header; a row near the top must name columns, such as {examples}")
+    _, separator, header = min(candidates, key=lambda candidate: candidate[0])
+    table = Table(name, separator, header, ends_in_cell=not text.endswith("\n"))
+    try:
+        rows = list(_split(text, separator))
+    except InputError as error:
+        raise InputError(f"{name}, {error.message}") from None
+    if title := [row for row in rows[:_TITLE_ROWS] if row.line < header.line]:
+        table.notes.append(f"{name}: the header is on line {header.line}; skipped {_lines(title)} above it")
+    _fill(table, [row for row in rows if row.line > header.line])
+    return table
+
+
+def _lines(rows: list[Row]) -> str:
+    return "the line" if len(rows) == 1 else f"the {len(rows)} lines"
+
+
+def _header_candidates(text: str, separator: str, keys: set[str]) -> Iterator[tuple[list[int], str, Row]]:
+    """The rows with a known heading, each with a rank: two known headings beat one, then the first wins."""
+    try:
+        for row in islice(_split(text, separator), _TITLE_ROWS):
+            filled = [key_of(cell) for cell in row.cells if cell]
+            if known := len(keys.intersection(filled)):
+                yield [-min(known, 2), -min(len(filled), 2), row.line, -known], separator, row
+    except InputError:
+        return
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    """The rows that are not blank."""
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells == [_END]:
+                    return
+                raise InputError(f"line {line}: a quote is never closed; the file may be truncated")
+            if any(cleaned := list(map(_clean, cells))):
+                yield Row(line, cleaned)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"line {line}: a cell is too long, or its quote is never closed") from None
+
+
+def _clean(cell: str) -> str:
+    """The text that a cell shows. Accents are composed, so that names typed on macOS match others."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and cell.startswith(FORMULA_STARTS, 1) else cell
+
+
+def _fill(table: Table, rows: list[Row]) -> None:
+    headings = table.header.cells
+    stated_width = len(headings)
+    while not headings[-1]:
+        headings.pop()
+    width = len(headings)
+    rows = [row for row in rows if not _is_comment(row) and row.cells[:width] != headings]
+    rows = _without_footer(table, rows)
+    trimmed = any(len(row.cells) < width for row in rows[:-1])
+    for row in rows:
+        _check_width(table, row, stated_width, may_be_cut=row is rows[-1] and not trimmed)
+        table.rows.append(Row(row.line, (row.cells + [""] * (width - len(row.cells)))[:width]))
+
+
+def _check_width(table: Table, row: Row, stated_width: int, may_be_cut: bool) -> None:
+    width = len(table.header.cells)
+    if any(row.cells[width:]):
+        cause = (
+            "a column has no heading" if len(row.cells) <= stated_width else "quote a cell with a separator"
+        )
+        message = f"the row has {len(row.cells)} cells, but the header has {width}; {cause}"
+        raise table.error(row, message + ", such as 1,5" * (table.separator == "," and "quote" in cause))
+    if len(row.cells) < width and may_be_cut and table.ends_in_cell:
+        raise table.error(row, f"the file ends after {len(row.cells)} of {width} cells; it may be truncated")
+    if len(row.cells) == 1 < width and any(mark in row.cells[0] for mark in _SEPARATORS):
+        raise table.error(row, f"the row is not separated by {quote(table.separator)}, as the header is")
+
+
+def _filled(cells: Iterable[str]) -> list[str]:
+    return list(filter(None, cells))
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("# ") or row.cells == ["#"]
+
+
+def _without_footer(table: Table, rows: list[Row]) -> list[Row]:
+    """Drop a last row of totals. Lone words under a full table could be a remark or a name: refuse them."""
+    if len(rows) < 2:
+        return rows
+    last = _filled(rows[-1].cells)
+    if key_of(last[0]).rstrip(":") in _TOTALS:
+        table.notes.append(f"{table.place(rows[-1])}: skipped the row of totals")
+        return rows[:-1]
+    apart = rows[-1].line > rows[-2].line + 1 and rows[-2].line == rows[0].line + len(rows) - 2
+    if len(last) == 1 and (apart or " " in last[0]) and len(_filled(rows[-2].cells)) > 1:
+        message = f"{quote(last[0])} may be a remark under the table; delete it, or fill in its other cells"
+        raise table.error(rows[-1], message)
+    return rows
