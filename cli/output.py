@@ -1,20 +1,25 @@
 """How commands print. Users' text is shown as text: never as markup, never as control codes."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
 
-from ..replay.wording import format_number, format_ratio, format_seconds, printable
+from ..model.errors import InputError
+from ..replay.wording import format_counts, format_number, format_ratio, format_seconds, printable
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
 __all__ = [
+    "check_destination",
     "console",
+    "format_counts",
     "format_number",
     "format_ratio",
     "format_seconds",
@@ -29,6 +34,21 @@ __all__ = [
 
 # A pipe has no width, and a program that reads one should find each row whole on its line.
 _PIPE_COLUMNS = 10_000
+
+
+def check_destination(path: str | Path | None, flag: str, source: str | Path) -> None:
+    """Before the work starts, refuse an output file that cannot be written or that is the input."""
+    if path is None or path == "-":
+        return
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{flag}: {printable(str(path))} is a folder; name a file")
+    if not target.parent.is_dir():
+        raise InputError(f"{flag}: there is no folder {printable(str(target.parent))}")
+    with suppress(OSError):
+        read = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        if target.is_file() and os.path.samestat(read, target.stat()):
+            raise InputError(f"{flag}: {printable(str(path))} is the input, and would be overwritten")
 
 
 def print_json(value: object, *, indent: bool = False) -> None:
@@ -87,9 +107,11 @@ def _cell(value: object) -> str:
 
 
 @contextmanager
-def progress(description: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+def progress(
+    description: str, total: float | None = None, *, hidden: bool = False
+) -> Iterator[Callable[[float], None]]:
     """A bar on standard error, if that is a terminal. Call what it yields with the amount done so far."""
-    if not sys.stderr.isatty():
+    if hidden or not sys.stderr.isatty():
         yield lambda _done: None
         return
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn

@@ -1,6 +1,7 @@
 """Numbers and users' text as people read them, in terminals and in reports."""
 
 import math
+from collections.abc import Mapping
 
 
 def printable(text: str) -> str:
@@ -19,6 +20,11 @@ def format_number(number: float | None) -> str:
     if isinstance(number, int):
         return f"{number:,}"
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number + 0.0:,.6g}"
+
+
+def format_counts(amounts: Mapping[str, float]) -> str:
+    """Named amounts on one line: `placed 12, rejected 3`."""
+    return ", ".join(f"{name} {format_number(amount)}" for name, amount in amounts.items())
 
 
 def format_ratio(ratio: float | None) -> str:

@@ -1,0 +1,113 @@
+"""`allocd replay`: the engine on a trace, with no broker."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from typing import IO, TYPE_CHECKING, Annotated
+
+import typer
+
+from ..model.decisions import encode_decision
+from . import output
+
+if TYPE_CHECKING:
+    from ..policies.engine import Bound
+    from ..replay.run import Outcome, Replay
+    from ..replay.traces import Trace
+
+TraceArgument = Annotated[str, typer.Argument(metavar="TRACE", help="A trace, or - for standard input.")]
+KeepGoing = Annotated[
+    bool, typer.Option("--keep-going", help="Answer a bad line `invalid` and go on, as the daemon does.")
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The trace's encoding, such as cp1251.")]
+NoBound = Annotated[bool, typer.Option("--no-bound", help="Skip the offline bound and the ratio.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+_REQUESTS_PER_REDRAW = 64
+
+
+def command(
+    path: TraceArgument,
+    policy: Annotated[str | None, typer.Option(metavar="P", help="Replaces the trace's policy.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=2**63 - 1, help="Replaces the trace's seed.")
+    ] = None,
+    decisions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a decision a line here; - is standard output.")
+    ] = None,
+    as_json: AsJson = False,
+    no_bound: NoBound = False,
+    keep_going: KeepGoing = False,
+    encoding: Encoding = None,
+) -> None:
+    """Decide a trace offline, as the daemon would, and compare the result with the optimum."""
+    from ..policies.kinds import create_bound
+    from ..replay.run import Replay
+    from ..replay.traces import open_trace
+
+    output.check_destination(decisions, "--decisions", path)
+    with open_trace(path, encoding) as trace:
+        replay = Replay(trace.definition(policy=policy, seed=seed))
+        bound = None if no_bound else create_bound(replay.core.definition)
+        with _decisions_file(decisions) as file:
+            _decide(replay, trace, bound, file, keep_going)
+    outcome = replay.outcome()
+    if bound is not None:
+        with output.progress("Solving the bound"):
+            outcome = outcome.against(float(bound.solve()))
+    if as_json:
+        output.print_json(outcome)
+    else:
+        with redirect_stdout(sys.stderr if decisions == "-" else sys.stdout):
+            output.print_fields(_describe(outcome))
+
+
+def _decide(
+    replay: "Replay", trace: "Trace", bound: "Bound | None", file: IO[bytes] | None, keep_going: bool
+) -> None:
+    # Whoever feeds a pipe may wait for each answer.
+    unbuffered = trace.size is None and file is sys.stdout.buffer
+    with output.progress("Deciding", trace.size, hidden=file is not None and file.isatty()) as report:
+        for decision, committed in replay.steps(trace, keep_going):
+            if bound is not None and committed is not None:
+                bound.add(committed, decision)
+            if file is not None:
+                file.write(encode_decision(decision) + b"\n")
+                if unbuffered:
+                    file.flush()
+            if replay.requests % _REQUESTS_PER_REDRAW == 0:
+                report(trace.position)
+
+
+@contextmanager
+def _decisions_file(path: str | None) -> Iterator[IO[bytes] | None]:
+    if path is None:
+        yield None
+    elif path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with open(path, "wb") as file:
+            yield file
+
+
+def _describe(outcome: "Outcome") -> Iterator[tuple[str, object]]:
+    yield "pool", f"{outcome.pool} ({outcome.kind})"
+    yield "policy", f"{outcome.policy}, seed {outcome.seed}"
+    yield "requests", _with_breakdown(outcome.requests, outcome.statuses)
+    if outcome.reasons:
+        yield "reasons", output.format_counts(outcome.reasons)
+    if len(outcome.rules) > 1:
+        yield "rules", output.format_counts(outcome.rules)
+    yield "objective", _with_breakdown(outcome.objective, outcome.parts if len(outcome.parts) > 1 else {})
+    if outcome.bound is not None:
+        side = "least" if outcome.sense == "min" else "most"
+        yield "bound", f"{output.format_number(outcome.bound)} (the offline optimum is at {side} this)"
+        yield "ratio", "undefined" if outcome.ratio is None else output.format_ratio(outcome.ratio)
+    yield "guarantee", "holds" if outcome.guarantee_holds else "none for this policy on this stream"
+    each = output.format_seconds(outcome.decide_seconds / max(outcome.requests, 1))
+    yield "deciding", f"{output.format_seconds(outcome.decide_seconds)} ({each} a request)"
+
+
+def _with_breakdown(total: float, parts: Mapping[str, float]) -> str:
+    return output.format_number(total) + (f" ({output.format_counts(parts)})" if parts else "")
