@@ -1,0 +1,101 @@
+"""The engine of a covering pool."""
+
+import numpy as np
+
+from ...model.common import Definition, Request
+from ...model.covering import Constraint, CoveringDefinition, PackingRow
+from ...model.decisions import Decision
+from ..engine import NodeLoad, State
+from .ledger import Gap, Ledger
+from .packing import Packing
+from .primal_dual import PrimalDual
+from .rules import Choice, Greedy, PluginPolicy, Policy
+
+POLICIES = ("auto", "primal-dual", "greedy")
+STATE_VERSION = 1
+
+
+def _create_policy(name: str, ledger: Ledger) -> Policy:
+    if name in ("auto", "primal-dual"):
+        return PrimalDual(ledger.packing)
+    return Greedy(ledger) if name == "greedy" else PluginPolicy(ledger, name)
+
+
+class CoveringEngine:
+    def __init__(self, definition: CoveringDefinition) -> None:
+        self._packing = Packing(definition)
+        self.ledger = Ledger(self._packing)
+        self.policy = _create_policy(definition.policy, self.ledger)
+        self.guarantee_holds = not isinstance(self.policy, Greedy)
+
+    @property
+    def objective(self) -> float:
+        return self.ledger.objective
+
+    def parts(self) -> dict[str, float]:
+        return {"congestion": self.objective}
+
+    def nodes(self) -> list[NodeLoad]:
+        return self.ledger.nodes()
+
+    def is_live(self, job: str) -> bool:
+        return False
+
+    def decide(self, request: Request, seq: int) -> Decision:
+        decision = self._answer(request, seq)
+        if decision.raised:
+            self.ledger.commit(decision.raised)
+        return decision
+
+    def preview(self, request: Request) -> Decision:
+        return self._answer(request, None)
+
+    def apply(self, request: Request, decision: Decision) -> None:
+        assert isinstance(request, Constraint)
+        if not decision.raised:
+            return
+        row = self._packing.row(request)
+        if row and (gap := self.ledger.gap(*row)):
+            self.guarantee_holds &= self.policy.follow(gap, self._recorded_choice(gap, decision))
+        self.ledger.commit(decision.raised)
+
+    def snapshot(self) -> State:
+        return {
+            "ledger": self.ledger.snapshot(),
+            "policy": self.policy.snapshot(),
+            "guarantee_holds": self.guarantee_holds,
+        }
+
+    def restore(self, state: State) -> None:
+        self.ledger.restore(state["ledger"])
+        self.policy.restore(state["policy"])
+        self.guarantee_holds = state["guarantee_holds"]
+
+    def _answer(self, request: Request, seq: int | None) -> Decision:
+        """With a `seq` the policy commits to its answer."""
+        assert isinstance(request, Constraint)
+        rule, raised = self.policy.idle_rule, {}
+        if (row := self._packing.row(request)) is None:
+            raised = self.ledger.free_raise(request)
+        elif gap := self.ledger.gap(*row):
+            rule, raises = self.policy.choose(request, gap, seq is not None)
+            raised = self.ledger.name_raises(gap, raises)
+        return Decision(id=request.id, seq=seq, status="covered", raised=raised, rule=rule)
+
+    def _recorded_choice(self, gap: Gap, decision: Decision) -> Choice:
+        raised, names = decision.raised or {}, self._packing.names
+        raises = [raised.get(names[variable], 0.0) for variable in gap.variables.tolist()]
+        return Choice(decision.rule or "", np.array(raises, dtype=np.float64))
+
+
+def create(definition: Definition) -> CoveringEngine:
+    assert isinstance(definition, CoveringDefinition)
+    return CoveringEngine(definition)
+
+
+def warm_up() -> None:
+    packing = [PackingRow("first", {"x": 1.0}), PackingRow("second", {"y": 1.0})]
+    for policy in POLICIES:
+        engine = CoveringEngine(CoveringDefinition(policy=policy, packing=packing))
+        for seq in range(1, 9):
+            engine.decide(Constraint(id=str(seq), cover={"x": 1.0, "y": 1.0}, need=float(seq)), seq)
