@@ -6,36 +6,97 @@ import msgspec
 
 from . import limits
 from .common import Definition, Labels, Request, Selector
-from .schema import Amount, Name, Strict, check_unique
+from .errors import InputError, quote
+from .quantities import Quantity, parse_amounts
+from .schema import Amount, Name, Positive, Strict, check_not_tiny, check_unique
 
-Quantity = int | float | str
+RESOURCES_PER_POOL = 256
+DEVICES_PER_NODE = 1024
+
+Amounts = Annotated[dict[Name, Quantity], msgspec.Meta(max_length=RESOURCES_PER_POOL)]
+DeviceCount = Annotated[int, msgspec.Meta(ge=0, le=DEVICES_PER_NODE)]
 
 
 class AdmissionNode(Strict, frozen=True):
     name: Name
-    capacity: dict[Name, Quantity] = msgspec.field(default_factory=dict)
-    devices: dict[Name, Annotated[int, msgspec.Meta(ge=0)]] = msgspec.field(default_factory=dict)
+    capacity: Amounts = msgspec.field(default_factory=dict)
+    devices: dict[Name, DeviceCount] = msgspec.field(default_factory=dict)
     labels: Labels = msgspec.field(default_factory=dict)
+
+    def check(self, place: str, kinds: dict[str, bool]) -> None:
+        """`kinds` says of each resource met so far whether it is a device, and gains this node's."""
+        parse_amounts(self.capacity, f"{place}.capacity")
+        for is_device, resources in ((False, self.capacity), (True, self.devices)):
+            for resource in resources:
+                if kinds.setdefault(resource, is_device) != is_device:
+                    message = f"{quote(resource)} stands under both capacity and devices in this pool"
+                    raise InputError(message, "mixed_resource").at(place)
+        if len(kinds) > RESOURCES_PER_POOL:
+            message = f"a pool can have {RESOURCES_PER_POOL} different resources at most"
+            raise InputError(message, "too_large").at(place)
+        if sum(self.devices.values()) > DEVICES_PER_NODE:
+            message = f"a node can have {DEVICES_PER_NODE:,} devices at most"
+            raise InputError(message, "too_large").at(f"{place}.devices")
+
+
+class PrimalDualSettings(Strict, frozen=True):
+    """What the `primal-dual` policy may assume. It learns the limits that are left out."""
+
+    sides: Annotated[int, msgspec.Meta(ge=1, le=10**9)] | None = None
+    max_density: Annotated[float, msgspec.Meta(ge=1, le=limits.LARGEST_NUMBER)] | None = None
+    min_value: Positive = 1.0
+    randomized: bool = False
 
 
 class AdmissionDefinition(Definition, frozen=True, kw_only=True, tag="admission"):
     nodes: Annotated[list[AdmissionNode], msgspec.Meta(max_length=limits.NODES_PER_POOL)]
+    primal_dual: PrimalDualSettings = PrimalDualSettings()
 
     def check(self) -> None:
         check_unique([node.name for node in self.nodes], "nodes")
+        kinds: dict[str, bool] = {}
+        for position, node in enumerate(self.nodes):
+            node.check(f"nodes[{position}]", kinds)
+        if self.primal_dual.randomized and self.primal_dual.max_density is None:
+            message = "primal_dual: the field 'max_density' is missing; the randomized variant draws from it"
+            raise InputError(message, "missing_field")
 
 
 class Option(Strict, frozen=True):
-    uses: dict[Name, dict[Name, Quantity]]
+    uses: dict[Name, Amounts]
     value: Amount | None = None
 
 
 class AdmissionJob(Request, frozen=True, kw_only=True):
-    demand: dict[Name, Quantity] | None = None
+    demand: Amounts | None = None
     where: Selector | None = None
     value: Amount | None = None
     options: Annotated[list[Option], msgspec.Meta(max_length=limits.OPTIONS_PER_JOB)] | None = None
 
+    def check(self) -> None:
+        if self.value:
+            check_not_tiny(self.value, "value")
+        if self.demand is not None:
+            if self.options is not None:
+                raise InputError("a job has either a 'demand' or 'options', not both")
+            parse_amounts(self.demand, "demand")
+        elif self.options is None:
+            raise InputError("a job needs a 'demand' or 'options'", "missing_field")
+        elif not self.options:
+            raise InputError("options: must not be empty", "no_options")
+        for position, option in enumerate(self.options or ()):
+            if not option.uses:
+                raise InputError(f"options[{position}].uses: names no node", "no_options")
+            for node, amounts in option.uses.items():
+                parse_amounts(
+                    amounts, f"options[{position}].uses.{node if node.isprintable() else quote(node)}"
+                )
+            if option.value and option.value < limits.SMALLEST_NUMBER:
+                check_not_tiny(option.value, f"options[{position}].value")
+
 
 class AddAdmissionNode(Request, frozen=True, kw_only=True):
     add_node: AdmissionNode
+
+    def check(self) -> None:
+        self.add_node.check("add_node", {})

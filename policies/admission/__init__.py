@@ -1,0 +1,1 @@
+"""Admission pools: jobs take hard capacities, or are rejected."""
