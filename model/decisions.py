@@ -29,6 +29,7 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc
     option: int | None = None
     devices: dict[str, list[int]] | None = None
     raised: dict[str, float] | None = msgspec.field(default=None, name="raise")
+    free: str | None = None
     empty: bool | None = None
     emptied: list[str] | None = None
     rule: str | None = None
