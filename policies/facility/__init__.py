@@ -1,0 +1,1 @@
+"""Facility location with congestion, and its special case of machines with start-up costs."""

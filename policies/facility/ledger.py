@@ -1,0 +1,106 @@
+"""The live jobs of a facility pool and the state of its nodes."""
+
+import numpy as np
+
+from ...model import limits
+from ...model.common import Drain, Release, Request
+from ...model.errors import InputError, quote
+from ...model.facility import AddFacilityNode, FacilityNode
+from ...solver.arrays import Bools
+from ..engine import NodeLoad, State
+from .fleet import Fleet, Placement
+from .tally import Tally
+
+
+class Ledger(Tally):
+    """A node opens with its first job, and closes only when it is drained and empty."""
+
+    def __init__(self, fleet: Fleet, congestion_weight: float) -> None:
+        super().__init__(fleet, congestion_weight)
+        self.jobs: dict[str, Placement] = {}
+        # What it would cost to use each node now: 0 once it is open.
+        self.due = fleet.open_cost.copy()
+
+    def closed(self) -> Bools:
+        """Which nodes are drained and empty."""
+        closed: Bools = ~self.fleet.usable & (np.array(self.job_counts) == 0)
+        return closed
+
+    def nodes(self) -> list[NodeLoad]:
+        return [
+            NodeLoad(name, load, self.job_counts[node], self._state(node))
+            for node, (name, load) in enumerate(zip(self.fleet.names, self.load.tolist(), strict=True))
+        ]
+
+    def _state(self, node: int) -> str:
+        if self.fleet.usable[node]:
+            return "open" if self.opened[node] else "idle"
+        return "draining" if self.job_counts[node] else "closed"
+
+    def place(self, job: str, placement: Placement) -> None:
+        self.jobs[job] = placement
+        self.add(placement)
+
+    def change(self, request: Request) -> int:
+        """Carry out a valid release, drain or addition. Returns the node that it touched."""
+        if isinstance(request, Release):
+            placement = self.jobs.pop(request.release)
+            self.remove(placement)
+            node = placement.node
+        elif isinstance(request, Drain):
+            node = self.fleet.numbers[request.drain]
+            self.fleet.set_usable(node, False)
+        else:
+            assert isinstance(request, AddFacilityNode)
+            node = self._put(self._described(request.add_node))
+        if self.opened[node] and not self.job_counts[node] and not self.fleet.usable[node]:
+            self.close(node)
+            self.due[node] = self.fleet.open_cost[node]
+        return node
+
+    def check_addition(self, added: FacilityNode) -> None:
+        """Raise `InputError` unless the node is new, or a drained one that can return as described."""
+        added = self._described(added)
+        node = self.fleet.numbers.get(added.name)
+        if node is None:
+            if len(self.fleet) >= limits.NODES_PER_POOL:
+                raise InputError(f"add_node: a pool has at most {limits.NODES_PER_POOL:,} nodes", "too_large")
+        elif self.fleet.usable[node]:
+            raise InputError(f"add_node.name: node {quote(added.name)} is already in use", "node_exists")
+        elif self.job_counts[node]:
+            old = self.fleet.nodes[node]
+            if (added.capacity, added.open_cost) != (old.capacity, old.open_cost):
+                message = (
+                    f"add_node: node {quote(added.name)} still holds jobs, so it must return with "
+                    f"capacity {old.capacity!r} and open_cost {old.open_cost!r}"
+                )
+                raise InputError(message, "node_in_use")
+
+    def _put(self, added: FacilityNode) -> int:
+        node = self.fleet.put(added)
+        if node == len(self.opened):
+            self.add_node()
+            self.due = np.append(self.due, 0.0)
+        self.due[node] = 0.0 if self.opened[node] else added.open_cost
+        return node
+
+    def _described(self, added: FacilityNode) -> FacilityNode:
+        """A known node that is given by its name alone keeps its description."""
+        node = self.fleet.numbers.get(added.name)
+        return self.fleet.nodes[node] if node is not None and added == FacilityNode(added.name) else added
+
+    def open(self, node: int) -> None:
+        super().open(node)
+        self.due[node] = 0.0
+
+    def snapshot(self) -> State:
+        return {"fleet": self.fleet.snapshot(), "opened": np.flatnonzero(self.opened), "jobs": self.jobs}
+
+    @classmethod
+    def restored(cls, state: State, congestion_weight: float) -> "Ledger":
+        ledger = cls(Fleet.restored(state["fleet"]), congestion_weight)
+        for node in state["opened"].tolist():
+            ledger.open(node)
+        for job, placement in state["jobs"].items():
+            ledger.place(job, Placement(*placement))
+        return ledger
