@@ -43,10 +43,14 @@ class Table:
     notes: list[str] = field(default_factory=list)
     ends_in_cell: bool = False  # No line break follows the last cell, so it may have been cut.
 
-    def find(self, *headings: str) -> int | None:
+    def find(self, *headings: str, among: Iterable[int] | None = None) -> int | None:
         """The column with the first of these headings that the table has."""
+        keys = {
+            at: key_of(self.header.cells[at])
+            for at in (range(len(self.header.cells)) if among is None else among)
+        }
         for heading in headings:
-            found = [at for at, cell in enumerate(self.header.cells) if key_of(cell) == key_of(heading)]
+            found = [at for at, key in keys.items() if key == key_of(heading)]
             if len(found) > 1:
                 raise self.error(self.header, f"two columns are named {quote(heading)}")
             if found:

@@ -18,7 +18,7 @@ def read(
     shuffle: int | None = None,
     encoding: str | None = None,
 ) -> Imported:
-    """`fill` is the GPU demand to reach, as a multiple of the GPUs. Its draws are seeded by `shuffle`, or 0."""
+    """`fill` is the GPU demand to reach, as a multiple of the GPUs. `shuffle`, or 0, seeds its draws."""
     machines, jobs = read_nodes(nodes, encoding), read_pods(pods, encoding)
     pool = {"name": "alibaba-gpu", "kind": "admission", "nodes": list(map(_node, machines))}
     if fill is not None:

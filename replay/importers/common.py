@@ -35,6 +35,10 @@ def numbered(count: int) -> list[str]:
     return [str(number) for number in range(1, count + 1)]
 
 
+def equal_nodes(count: int, resource: str, capacity: float) -> list[Fields]:
+    return [{"name": name, "capacity": {resource: plain(capacity)}} for name in numbered(count)]
+
+
 def plain(number: float) -> float:
     """A whole number as an int, so that it is written without a decimal point."""
     return int(number) if abs(number) < 2**53 and number == int(number) else float(number)

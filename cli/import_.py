@@ -1,0 +1,127 @@
+"""`allocd import`: other formats to a trace."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from ..model import limits
+from ..model.errors import InputError
+from ..model.parsing import parse_definition
+from ..model.schema import Amount, Positive, check_not_tiny, convert
+from ..replay.importers.catalogue import FORMATS, import_files
+from ..replay.importers.common import counted
+from ..replay.traces import write_trace
+from .output import note
+
+_PANEL = "For some formats"
+# A fill-up test overloads a cluster a little. A hundredfold demand is a percentage typed as a factor.
+_LARGEST_FILL = 20
+
+
+class _Decimal(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
+class _Dates(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+def _option(flag: str, metavar: str | None, text: str, **bounds: Any) -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False, **bounds
+    )
+
+
+def command(
+    format_name: Annotated[str, typer.Argument(metavar="FORMAT", help=f"{', '.join(FORMATS)}.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="One file, or two: NODES JOBS for csv, kubernetes and alibaba-gpu; BIDS QUERIES for adwords."
+            " They may be gzipped, and - is standard input.",
+        ),
+    ],
+    name: Annotated[
+        str | None, typer.Option("--name", "--pool", help="The pool's name. The default is the format's.")
+    ] = None,
+    shuffle: Annotated[
+        int | None, typer.Option(metavar="SEED", min=0, help="Let the jobs arrive in a random order.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The files' code page, such as cp1250, where it is unclear.")
+    ] = None,
+    kind: Annotated[
+        str | None,
+        _option("--as", "KIND", "csv: facility or admission. etc and set cover: covering or facility."),
+    ] = None,
+    no_load: Annotated[bool, _option("--no-load", None, "orlib-cap: drop the loads.")] = False,
+    open_cost: Annotated[
+        float | None, _option("--open-cost", "X", "etc: the cost to start a machine.")
+    ] = None,
+    machines: Annotated[
+        int | None, _option("--machines", "N", "etc: the machines of a file with no first line.", min=1)
+    ] = None,
+    capacity: Annotated[
+        float | None,
+        _option("--capacity", "X", "orlib-cap: the number for the word capacity. swf: processors a node."),
+    ] = None,
+    instance: Annotated[
+        int | None, _option("--instance", "N", "orlib-gap: which instance of the file.", min=1)
+    ] = None,
+    nodes: Annotated[
+        int | None, _option("--nodes", "N", "tbpp, swf: how many nodes.", min=1, max=limits.NODES_PER_POOL)
+    ] = None,
+    fill: Annotated[
+        float | None,
+        _option("--fill", "X", "alibaba-gpu: draw pods until they ask for X times the GPUs, such as 1.3."),
+    ] = None,
+    decimal: Annotated[_Decimal | None, _option("--decimal", None, "csv: the decimal mark.")] = None,
+    dates: Annotated[_Dates | None, _option("--dates", None, "csv: the order in 01/02/2024.")] = None,
+    ignore: Annotated[
+        list[str] | None, _option("--ignore", "COLUMN", "csv: leave a column out. May be repeated.")
+    ] = None,
+) -> None:
+    """Turn spreadsheets, a Kubernetes cluster or a public data set into a trace on standard output."""
+    _check_numbers(open_cost, capacity, fill)
+    options = {
+        "shuffle": shuffle,
+        "encoding": encoding,
+        "kind": kind,
+        "no_load": no_load or None,
+        "open_cost": open_cost,
+        "machines": machines,
+        "capacity": capacity,
+        "instance": instance,
+        "nodes": nodes,
+        "fill": fill,
+        "decimal": decimal,
+        "dates": dates,
+        "ignore": ignore or None,
+    }
+    given = {option: value for option, value in options.items() if value is not None}
+    pool, requests, notes = import_files(format_name, files, given)
+    if name is not None:
+        pool["name"] = name
+    try:
+        parse_definition(pool)
+    except InputError as error:
+        raise error.at("the imported pool") from None
+    for line in notes:
+        note(line)
+    count = write_trace(sys.stdout.buffer, pool, requests)
+    sys.stdout.buffer.flush()
+    note(f"imported {counted(count, 'request')} for the {pool['kind']} pool {pool['name']!r}")
+
+
+def _check_numbers(open_cost: float | None, capacity: float | None, fill: float | None) -> None:
+    if open_cost is not None:
+        check_not_tiny(convert(open_cost, Amount, "--open-cost"), "--open-cost")
+    if capacity is not None:
+        convert(capacity, Positive, "--capacity")
+    if fill is not None and convert(fill, Positive, "--fill") > _LARGEST_FILL:
+        raise InputError(f"--fill: must be at most {_LARGEST_FILL}, got {fill:g}; 130% is written 1.3")

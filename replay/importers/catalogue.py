@@ -1,0 +1,62 @@
+"""The formats of `allocd import`. An importer's parameters say which files and options it takes."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+
+from ...model.errors import InputError, quote, suggest
+from .common import Imported
+
+FORMATS = (
+    "csv",
+    "kubernetes",
+    "alibaba-gpu",
+    "adwords",
+    "etc",
+    "orlib-cap",
+    "orlib-gap",
+    "orlib-rail",
+    "orlib-scp",
+    "steiner-triple",
+    "swf",
+    "tbpp",
+)
+
+
+def import_files(format_name: str, files: Sequence[str], options: Mapping[str, object]) -> Imported:
+    """Run an importer. `options` are those that the user gave, by the names of its parameters."""
+    if format_name not in FORMATS:
+        hint = suggest(format_name, FORMATS) or f"; the formats are {', '.join(FORMATS)}"
+        raise InputError(f"unknown format {quote(format_name)}{hint}", "unknown_format")
+    read = _importer(format_name)
+    parameters = inspect.signature(read).parameters
+    for option in options:
+        if option not in parameters or parameters[option].kind != inspect.Parameter.KEYWORD_ONLY:
+            raise InputError(f"{_flag(option)} does not apply to {format_name}; it is for {_takers(option)}")
+    _check_files(format_name, files, [each for each in parameters.values() if each.kind != each.KEYWORD_ONLY])
+    return read(*files, **options)
+
+
+def _importer(format_name: str) -> Callable[..., Imported]:
+    module = "sheets" if format_name == "csv" else format_name.replace("-", "_")
+    read: Callable[..., Imported] = import_module(f".{module}", __package__).read
+    return read
+
+
+def _flag(option: str) -> str:
+    return "--as" if option == "kind" else f"--{option.replace('_', '-')}"
+
+
+def _takers(option: str) -> str:
+    parameters = {name: inspect.signature(_importer(name)).parameters.get(option) for name in FORMATS}
+    return ", ".join(name for name, found in parameters.items() if found and found.kind == found.KEYWORD_ONLY)
+
+
+def _check_files(format_name: str, files: Sequence[str], wanted: list[inspect.Parameter]) -> None:
+    if files.count("-") > 1:
+        raise InputError("only one file can be standard input")
+    if wanted[0].kind != inspect.Parameter.VAR_POSITIONAL and len(files) != len(wanted):
+        names = (
+            "one file" if len(wanted) == 1 else f"the files {' '.join(each.name.upper() for each in wanted)}"
+        )
+        raise InputError(f"{format_name} takes {names}, got {len(files)}")

@@ -1,0 +1,53 @@
+"""A spreadsheet of nodes and one of jobs as a facility or an admission pool."""
+
+import logging
+from collections.abc import Sequence
+
+from ....model.errors import InputError, unknown
+from ...files.tables import key_of
+from ...files.text import Source
+from ..common import Fields, Imported, choose_kind
+from . import jobs as job_sheets
+from . import nodes as node_sheets
+from .sheet import Sheet, Spelling
+
+_log = logging.getLogger(__name__)
+
+
+def read_nodes(path: Source, kind: str) -> list[Fields]:
+    """The nodes of a config's `nodes = "nodes.csv"`."""
+    if kind not in ("facility", "admission"):
+        raise InputError("only facility and admission pools take their nodes from a file")
+    sheet = Sheet(path, node_sheets.HEADINGS, Spelling())
+    nodes = node_sheets.read(sheet, kind)
+    for note in sheet.table.notes:
+        _log.warning("%s", note)
+    return nodes
+
+
+def read(
+    nodes: Source,
+    jobs: Source,
+    *,
+    kind: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    ignore: Sequence[str] = (),
+    shuffle: int | None = None,
+    encoding: str | None = None,
+) -> Imported:
+    """Without `kind`, loads and costs make a facility pool, and other columns an admission pool."""
+    spelling = Spelling(encoding, decimal, dates, ignore)
+    node_sheet = Sheet(nodes, node_sheets.HEADINGS, spelling)
+    names = node_sheets.read_names(node_sheet)
+    job_sheet = Sheet(jobs, [*job_sheets.HEADINGS, *node_sheet.table.header.cells, *names], spelling)
+    headings = [*node_sheet.table.header.cells, *job_sheet.table.header.cells]
+    for heading in ignore:
+        if key_of(heading) not in map(key_of, headings):
+            raise unknown("column", heading, headings, "--ignore")
+    is_facility = node_sheets.has_open_cost(node_sheet) or job_sheets.is_facility(job_sheet, names)
+    kind = choose_kind(kind or ("facility" if is_facility else "admission"), "facility", "admission")
+    node_list = node_sheets.read(node_sheet, kind)
+    requests = job_sheets.read(job_sheet, kind, node_list, shuffle)
+    notes = [*node_sheet.table.notes, *job_sheet.table.notes]
+    return Imported({"name": "csv", "kind": kind, "nodes": node_list}, requests, notes)

@@ -1,0 +1,113 @@
+"""A sheet of jobs: what both kinds of pool share, which is ids, selectors and times."""
+
+from collections.abc import Iterator, Sequence
+
+from ....model.errors import InputError, quote
+from ....model.parsing import parse_request
+from ...files.cells import CellNumbers, is_blank
+from ...files.tables import Row
+from ...files.times import read_times
+from ..common import Fields, TimedJob, numbered, shuffled, timeline
+from . import admission_jobs, facility_jobs
+from .sheet import Names, Sheet, after_prefix, name_from
+
+_ID = ("id", "job", "job id", "job name", "name", "task", "task id", "pod", "")
+_NODE = ("node", "node name", "node id", "machine", "server", "host", "hostname")
+_START = (
+    "start",
+    "start time",
+    "start date",
+    "started",
+    "started at",
+    "arrival",
+    "arrival time",
+    "submit time",
+)
+_END = ("end", "end time", "end date", "ended", "ended at", "finish", "finish time", "finished", "departure")
+
+HEADINGS = (_ID[0], *facility_jobs.HEADINGS, *_ID[1:], *_NODE, *_START, *_END, *admission_jobs.HEADINGS)
+
+
+def is_facility(sheet: Sheet, node_names: Sequence[str]) -> bool:
+    nodes = Names(node_names)
+    per_node = any(facility_jobs.split_heading(heading, nodes) for heading in sheet.unclaimed.values())
+    return per_node or sheet.find(*facility_jobs.HEADINGS) is not None
+
+
+def read(sheet: Sheet, kind: str, nodes: list[Fields], shuffle: int | None) -> Iterator[Fields]:
+    """Check every row, and then give the requests."""
+    if not sheet.table.rows:
+        raise sheet.table.error(sheet.table.header, "no job follows the header")
+    id_column, node_column = sheet.claim(*_ID), sheet.claim(*_NODE)
+    start, end = sheet.claim(*_START), sheet.claim(*_END)
+    layout = (facility_jobs if kind == "facility" else admission_jobs).Layout(sheet, nodes, node_column)
+    labels = Names(label for node in nodes for label in node.get("labels", ()))
+    selectors = _claim_selectors(sheet, labels)
+    sheet.leave_out_rest([*layout.known, *labels.exact, *_START, *_END], layout.unknown_cause)
+    numbers = sheet.numbers([*layout.numeric_columns, start, end])
+    groups = _group(sheet, id_column, layout.is_long)
+    requests = []
+    for job_id, rows in groups.items():
+        requests.append({"id": job_id, **layout.fields(rows, numbers), **_where(sheet, rows, selectors)})
+        try:
+            parse_request(requests[-1], kind)
+        except InputError as error:
+            raise error.at(sheet.table.place(rows[0])) from None
+    spans = _spans(sheet, list(groups.values()), start, end, numbers)
+    if spans is None:
+        return iter(shuffled(requests, shuffle))
+    return timeline(
+        [TimedJob(request, *span) for request, span in zip(requests, spans, strict=True)], shuffle
+    )
+
+
+def _group(sheet: Sheet, id_column: int | None, is_long: bool) -> dict[str, list[Row]]:
+    """The rows of each job, in the order of their first rows."""
+    table = sheet.table
+    if not is_long:
+        ids = numbered(len(table.rows)) if id_column is None else table.names(id_column)
+        return {job_id: [row] for job_id, row in zip(ids, table.rows, strict=True)}
+    return sheet.grouped(table.rows, table.require(_ID[0]) if id_column is None else id_column)
+
+
+def _claim_selectors(sheet: Sheet, labels: Names) -> dict[str, int]:
+    selectors: dict[str, int] = {}
+    for column, heading in list(sheet.unclaimed.items()):
+        stated = after_prefix(heading, "where", "label")
+        if label := labels.find(name_from(stated or heading)):
+            sheet.claim_as(column, label, selectors)
+        elif stated:
+            raise sheet.error(column, f"no node has the label {quote(stated)}")
+    sheet.note("these columns limit jobs to the nodes with the same label", selectors)
+    return selectors
+
+
+def _where(sheet: Sheet, rows: list[Row], selectors: dict[str, int]) -> Fields:
+    where = {}
+    for label, column in selectors.items():
+        if cell := sheet.agreed(rows, column).cells[column]:
+            where[label] = [value.strip() for value in cell.split("|")] if "|" in cell else cell
+    return {"where": where} if where else {}
+
+
+def _spans(
+    sheet: Sheet, groups: list[list[Row]], start: int | None, end: int | None, numbers: CellNumbers
+) -> list[tuple[float, float | None]] | None:
+    """When each job starts and ends, or None if the sheet has no times."""
+    columns = [column for column in (start, end) if column is not None]
+    times = read_times(sheet.table, columns, numbers, sheet.spelling.dates)
+    if not times:
+        return None
+    if start is None:
+        raise sheet.error(columns[0], "end times need a column 'start'")
+    spans = []
+    for rows in groups:
+        row = sheet.agreed(rows, start)
+        if is_blank(row.cells[start]):
+            raise sheet.table.error(row, "the job has no start, but others have times", start)
+        begins = times[row.cells[start]]
+        ends = None if end is None else times.get(sheet.agreed(rows, end).cells[end])
+        if ends is not None and ends < begins:
+            raise sheet.table.error(row, "the job ends before it starts", end)
+        spans.append((begins, ends))
+    return spans

@@ -1,0 +1,108 @@
+"""A sheet with a node a row."""
+
+from ....model.errors import InputError, quote
+from ....model.parsing import parse_request
+from ...files.cells import is_blank
+from ...files.tables import Row, key_of
+from ..common import Fields
+from .sheet import Sheet, after_prefix, name_from
+
+_NAME = ("name", "node", "node name", "hostname", "host", "machine", "server", "id", "node id", "site", "")
+_OPEN_COST = ("open_cost", "opening cost", "startup cost", "fixed cost")
+_RESOURCES = ("capacity", "cpu", "cpus", "cores", "memory", "mem", "ram", "disk", "storage")
+_DEVICES = {"gpu": "gpu", "gpus": "gpu", "nvidia.com/gpu": "nvidia.com/gpu", "amd.com/gpu": "amd.com/gpu"}
+# Labels even where their values are numbers.
+_LABELS = ("zone", "region", "rack", "room", "site", "model", "gpumodel", "generation", "version", "tier")
+
+HEADINGS = (_NAME[0], _OPEN_COST[0], *_RESOURCES, *_NAME[1:], *_OPEN_COST[1:], *_DEVICES, *_LABELS)
+
+
+def _name_column(sheet: Sheet) -> int:
+    column = sheet.find(*_NAME)
+    return sheet.table.require(_NAME[0]) if column is None else column
+
+
+def read_names(sheet: Sheet) -> list[str]:
+    if not sheet.table.rows:
+        raise sheet.table.error(sheet.table.header, "no node follows the header")
+    return sheet.table.names(_name_column(sheet))
+
+
+def has_open_cost(sheet: Sheet) -> bool:
+    return sheet.find(*_OPEN_COST) is not None
+
+
+def read(sheet: Sheet, kind: str) -> list[Fields]:
+    names = read_names(sheet)
+    sheet.unclaimed.pop(_name_column(sheet), None)
+    labels: dict[str, int] = {}
+    for column, heading in list(sheet.unclaimed.items()):
+        if label := after_prefix(heading, "label"):
+            sheet.claim_as(column, name_from(label), labels)
+    amounts = _facility_amounts(sheet) if kind == "facility" else _admission_amounts(sheet)
+    _claim_labels(sheet, labels, (*_OPEN_COST, "capacity") if kind == "facility" else ())
+    nodes = []
+    for name, row, fields in zip(names, sheet.table.rows, amounts, strict=True):
+        values = {label: row.cells[column] for label, column in labels.items() if row.cells[column]}
+        nodes.append({"name": name, **fields, **({"labels": values} if values else {})})
+        _check(sheet, row, nodes[-1], kind)
+    return nodes
+
+
+def _check(sheet: Sheet, row: Row, node: Fields, kind: str) -> None:
+    try:
+        parse_request({"id": "check", "add_node": node}, kind)
+    except InputError as error:
+        raise sheet.table.error(row, error.message.removeprefix("add_node.")) from None
+
+
+def _claim_labels(sheet: Sheet, labels: dict[str, int], known: tuple[str, ...]) -> None:
+    doubtful = []
+    for column, heading in list(sheet.unclaimed.items()):
+        is_doubtful = sheet.is_numeric(column) and key_of(heading) not in _LABELS
+        sheet.refuse_misspelling(column, known * is_doubtful, f"name it {quote('label:' + heading)}")
+        sheet.claim_as(column, name_from(heading), labels)
+        doubtful += [heading] * is_doubtful
+    sheet.note("read as labels, since a facility node has only an open_cost and a capacity", doubtful)
+
+
+def _facility_amounts(sheet: Sheet) -> list[Fields]:
+    columns = {"open_cost": sheet.claim(*_OPEN_COST, "cost"), "capacity": sheet.claim("capacity")}
+    numbers = sheet.numbers(columns.values())
+    return [
+        {field: value for field, at in columns.items() if (value := numbers.optional(row, at)) is not None}
+        for row in sheet.table.rows
+    ]
+
+
+def _admission_amounts(sheet: Sheet) -> list[Fields]:
+    if (open_cost := sheet.claim(*_OPEN_COST)) is not None:
+        sheet.note("left out, since admission has no opening costs", [sheet.table.header.cells[open_cost]])
+    resources, devices = _claim_resources(sheet)
+    if not resources and not devices:
+        raise sheet.table.error(sheet.table.header, "no column is a resource, such as cpu, memory or gpu")
+    numbers = sheet.numbers([*resources.values(), *devices.values()])
+    nodes = []
+    for row in sheet.table.rows:
+        capacity = {
+            name: numbers.quantity(row, at) for name, at in resources.items() if not is_blank(row.cells[at])
+        }
+        counts = {
+            name: numbers.integer(row, at) for name, at in devices.items() if not is_blank(row.cells[at])
+        }
+        nodes.append({field: held for field, held in (("capacity", capacity), ("devices", counts)) if held})
+    return nodes
+
+
+def _claim_resources(sheet: Sheet) -> tuple[dict[str, int], dict[str, int]]:
+    resources: dict[str, int] = {}
+    devices: dict[str, int] = {}
+    for column, heading in list(sheet.unclaimed.items()):
+        key = key_of(heading)
+        if device := after_prefix(heading, "device") or _DEVICES.get(key):
+            sheet.claim_as(column, name_from(device), devices)
+        elif resource := after_prefix(heading, "capacity"):
+            sheet.claim_as(column, name_from(resource), resources)
+        elif key in _RESOURCES or (heading and key not in _LABELS and sheet.is_numeric(column)):
+            sheet.claim_as(column, name_from(heading), resources)
+    return resources, devices

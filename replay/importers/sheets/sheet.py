@@ -1,0 +1,135 @@
+"""A table whose columns are claimed one by one, so that none is dropped without a word."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from ....model.errors import InputError, quote
+from ...files.cells import CellNumbers, is_blank, looks_numeric
+from ...files.tables import Row, key_of, read_table
+from ...files.text import Source
+
+# How alike a heading must be to a known one to count as its misspelling.
+_MISSPELLING_SIMILARITY = 0.8
+
+
+class Spelling(NamedTuple):
+    """What the user has said about the files, where they would be ambiguous."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    ignore: Sequence[str] = ()
+
+
+class Names:
+    """Finds the name that a heading spells: exactly, or else but for case and spacing."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.exact = dict.fromkeys(names)
+        self._alike: dict[str, str | None] = {}
+        for name in self.exact:
+            self._alike[_squash(name)] = None if _squash(name) in self._alike else name
+
+    def find(self, heading: str) -> str | None:
+        return heading if heading in self.exact else self._alike.get(_squash(heading))
+
+
+def _squash(name: str) -> str:
+    return re.sub(r"[\s_\-]", "", name.casefold())
+
+
+def name_from(heading: str) -> str:
+    """A heading as the name of a resource or a label: `Memory (GiB)` is `memory_gib`."""
+    return "_".join(re.sub(r"[()\[\]]", " ", heading.lower()).split())
+
+
+def after_prefix(heading: str, *prefixes: str) -> str | None:
+    """`zone` from `label:zone` or `labels.zone`."""
+    match = re.fullmatch(rf"(?:{'|'.join(prefixes)})s? ?[:.] ?(.+)", heading, re.IGNORECASE)
+    return match[1] if match else None
+
+
+class Sheet:
+    def __init__(self, path: Source, headings: Collection[str], spelling: Spelling) -> None:
+        self.table = read_table(path, list(filter(None, headings)), spelling.encoding)
+        self.spelling = spelling
+        ignored = set(map(key_of, spelling.ignore))
+        # The headings of the columns that nothing has claimed yet.
+        self.unclaimed = {
+            column: heading
+            for column, heading in enumerate(self.table.header.cells)
+            if (key_of(heading) not in ignored if heading else self._holds_data(column))
+        }
+
+    def _holds_data(self, column: int) -> bool:
+        """False for an empty column, and for the row numbers that pandas writes."""
+        cells = self.table.filled(column)
+        return bool(cells) and (column > 0 or cells != list(map(str, range(len(cells)))))
+
+    def find(self, *headings: str) -> int | None:
+        """The unclaimed column with the first of these headings that there is."""
+        return self.table.find(*headings, among=self.unclaimed)
+
+    def claim(self, *headings: str) -> int | None:
+        column = self.find(*headings)
+        if column is not None:
+            del self.unclaimed[column]
+        return column
+
+    def claim_as(self, column: int, name: str, claimed: dict[str, int]) -> None:
+        """Claim a column as the one for `name` among `claimed`."""
+        if claimed.setdefault(name, column) != column:
+            raise self.error(column, f"another column is for {quote(name)} already")
+        del self.unclaimed[column]
+
+    def numbers(self, columns: Iterable[int | None]) -> CellNumbers:
+        return CellNumbers(self.table, columns, self.spelling.decimal)
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether at least half of a column's values are numbers. The rest are then mistakes, not text."""
+        cells = [cell for cell in self.table.filled(column) if not is_blank(cell)]
+        return bool(cells) and 2 * sum(map(looks_numeric, cells)) >= len(cells)
+
+    def refuse_misspelling(self, column: int, known: Iterable[str], otherwise: str) -> None:
+        """Refuse a heading that is missing, or that nearly spells one of `known`."""
+        heading = self.table.header.cells[column]
+        if not heading:
+            raise self.error(column, "the column has values but no heading")
+        keys = {key_of(name): name for name in known}
+        if near := get_close_matches(key_of(heading)[:100], keys, 1, _MISSPELLING_SIMILARITY):
+            raise self.error(column, f"did you mean {quote(keys[near[0]])}? If not, {otherwise}")
+
+    def leave_out_rest(self, known: Collection[str], cause: str) -> None:
+        """Columns of text that nothing claimed are remarks. Unclaimed numbers probably mattered."""
+        for column, heading in self.unclaimed.items():
+            otherwise = f"leave it out with --ignore {quote(heading)}"
+            self.refuse_misspelling(column, known, otherwise)
+            if self.is_numeric(column):
+                raise self.error(column, f"{cause}; rename the column, or {otherwise}")
+        self.note("left out", self.unclaimed.values())
+
+    def note(self, what: str, headings: Iterable[str]) -> None:
+        if quoted := ", ".join(map(quote, headings)):
+            self.table.notes.append(f"{self.table.name}: {what}: {quoted}")
+
+    def grouped(self, rows: Iterable[Row], column: int) -> dict[str, list[Row]]:
+        """Rows by their text in a column, in the order of each text's first row."""
+        groups: dict[str, list[Row]] = {}
+        for row in rows:
+            groups.setdefault(self.table.text(row, column), []).append(row)
+        return groups
+
+    def agreed(self, rows: Sequence[Row], column: int) -> Row:
+        """Of one job's rows, one that fills this column. Those that fill it must say the same."""
+        filled = [row for row in rows if row.cells[column]] or rows
+        for row in filled:
+            if row.cells[column] != filled[0].cells[column]:
+                message = f"line {filled[0].line} has {quote(filled[0].cells[column])} for the same job"
+                raise self.table.error(row, message, column)
+        return filled[0]
+
+    def error(self, column: int, message: str) -> InputError:
+        """An error about a whole column."""
+        return self.table.error(self.table.header, message, column)
