@@ -1,0 +1,64 @@
+"""Offline planners: a function per problem, which takes the problem's JSON as plain data and gives a `Plan`.
+
+Each takes the keywords `method`, `algorithm`, `time_limit`, `seed` and `progress`, and loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from .framework.plan import Plan
+
+__all__ = [
+    "Plan",
+    "plan_activation",
+    "plan_ad_budget",
+    "plan_coflow",
+    "plan_cover",
+    "plan_dag_deletion",
+    "plan_fair_share",
+    "plan_firewall",
+    "plan_max_placement",
+    "plan_median",
+    "plan_multicover",
+    "plan_network_activation",
+    "plan_nonrepetitive_colouring",
+    "plan_ordering",
+    "plan_outliers",
+    "plan_overlay",
+    "plan_placement",
+    "plan_robust",
+    "plan_santa_claus",
+    "plan_schedule",
+    "plan_soft_precedence",
+]
+
+if TYPE_CHECKING:
+    from .activation.problem import plan_activation
+    from .ad_budget.problem import plan_ad_budget
+    from .coflow.problem import plan_coflow
+    from .cover.problem import plan_cover
+    from .dag_deletion.problem import plan_dag_deletion
+    from .fair_share.problem import plan_fair_share
+    from .firewall.problem import plan_firewall
+    from .max_placement.problem import plan_max_placement
+    from .median.problem import plan_median
+    from .multicover.problem import plan_multicover
+    from .network_activation.problem import plan_network_activation
+    from .nonrepetitive_colouring.problem import plan_nonrepetitive_colouring
+    from .ordering.problem import plan_ordering
+    from .outliers.problem import plan_outliers
+    from .overlay.problem import plan_overlay
+    from .placement.problem import plan_placement
+    from .robust.problem import plan_robust
+    from .santa_claus.problem import plan_santa_claus
+    from .schedule.problem import plan_schedule
+    from .soft_precedence.problem import plan_soft_precedence
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{name.removeprefix('plan_')}.problem", __name__), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

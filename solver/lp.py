@@ -24,7 +24,7 @@ _STATUSES: dict[Any, Status] = {
 @dataclass(frozen=True)
 class Solution:
     status: Status
-    # None, and NaN, when no feasible point was found.
+    # None, and NaN, when no feasible point was found. Integer variables are whole.
     x: Floats | None
     objective: float
     # No point is better: the optimum of a finished LP, the dual bound of a MIP, else infinitely weak.
@@ -61,6 +61,7 @@ class Program:
     """Variables and rows are numbered in the order they are added. A scalar stands for every entry."""
 
     def __init__(self, sense: Literal["min", "max"] = "min") -> None:
+        self.sense = sense
         self._sign = 1.0 if sense == "min" else -1.0
         self._integer: set[int] = set()
         self._highs: Any = highspy.Highs()
@@ -153,6 +154,15 @@ class Program:
         indices = np.unique(_indices(rows))
         _check(self._highs.deleteRows(len(indices), indices))
 
+    def set_offset(self, offset: float) -> None:
+        """A constant term of the objective."""
+        _check(self._highs.changeObjectiveOffset(offset))
+
+    def fixing(self) -> "Fixing":
+        """The program as it stands, to be solved again with most of its variables held."""
+        self._highs.ensureColwise()
+        return Fixing(self.sense, self._highs.getLp(), self._integer)
+
     def solve(
         self, seconds: float = math.inf, *, start: ArrayLike | None = None, **options: str | float | bool
     ) -> Solution:
@@ -184,4 +194,42 @@ class Program:
         else:
             bound = objective if status == "optimal" else -self._sign * math.inf
         duals = np.array(point.row_dual) if point.dual_valid else np.zeros(self.row_count)
-        return Solution(status, np.array(point.col_value) if found else None, objective, bound, duals)
+        x = np.array(point.col_value, dtype=np.float64) if found else None
+        if x is not None and self._integer:
+            integer = np.fromiter(self._integer, np.int64)
+            x[integer] = np.round(x[integer])
+        return Solution(status, x, objective, bound, duals)
+
+
+class Fixing:
+    """Makes small programs of a large one. HiGHS's presolve would take far longer to drop held variables."""
+
+    def __init__(self, sense: Literal["min", "max"], lp: Any, integer: set[int]) -> None:
+        from scipy.sparse import csc_array
+
+        self._sense = sense
+        entries = lp.a_matrix_
+        self._matrix = csc_array(
+            (entries.value_, entries.index_, entries.start_), shape=(lp.num_row_, lp.num_col_)
+        )
+        self._cost, self._offset = np.array(lp.col_cost_), float(lp.offset_)
+        self._limits = np.array([lp.col_lower_, lp.col_upper_])
+        self._row_limits = np.array([lp.row_lower_, lp.row_upper_])
+        self._integer = np.isin(np.arange(lp.num_col_), list(integer))
+
+    def objective(self, point: Floats) -> float:
+        return float(self._cost @ point) + self._offset
+
+    def restrict(self, free: Ints, point: Floats) -> Program:
+        """The program in the variables `free`, in that order, with the others held at `point`."""
+        held = point.copy()
+        held[free] = 0
+        program = Program(self._sense)
+        program.set_offset(self.objective(held))
+        variables = program.add_variables(len(free), self._cost[free], *self._limits[:, free])
+        program.set_integer(variables[self._integer[free]])
+        entries = self._matrix[:, free].tocoo()
+        rows, positions = np.unique(entries.row, return_inverse=True)
+        lower, upper = self._row_limits[:, rows] - (self._matrix @ held)[rows]
+        program.add_rows(len(rows), positions, entries.col, entries.data, lower=lower, upper=upper)
+        return program

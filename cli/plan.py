@@ -1,0 +1,120 @@
+"""`allocd plan`: the offline planners."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..model.errors import AllocdError, InputError, quote
+from ..model.payloads import decode_json
+from ..planners.framework import catalogue
+from ..planners.framework.problem import Problem
+from .output import print_json, print_table
+from .plan_output import print_plan, showing_progress
+
+_METHODS = "auto (default): the best plan within every limit; approx: the paper's algorithm; exact: a MIP."
+_SECONDS = "Wall seconds. Default 10; without it, approx runs to its end."
+_SETTINGS = "Set a top-level field of the input, or an option of its format. May be repeated."
+
+
+def command(
+    problem: Annotated[str | None, typer.Argument(help="See --list.", metavar="PROBLEM")] = None,
+    file: Annotated[
+        str | None, typer.Argument(help="The input; - is standard input.", metavar="FILE")
+    ] = None,
+    format_name: Annotated[str, typer.Option("--format", help="The file's format; see --list.")] = "json",
+    method: Annotated[str | None, typer.Option(help=_METHODS)] = None,
+    algorithm: Annotated[str | None, typer.Option(help="Which algorithm approx runs.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help=_SECONDS, metavar="SECONDS")] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the random choices.", min=0)] = 0,
+    settings: Annotated[list[str] | None, typer.Option("--set", help=_SETTINGS, metavar="KEY=VALUE")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The file's encoding, if not UTF-8 or UTF-16.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole plan as JSON.")] = False,
+    html: Annotated[Path | None, typer.Option(help="Draw the plan in this file.", metavar="FILE")] = None,
+    list_problems: Annotated[bool, typer.Option("--list", help="List the problems.")] = False,
+    example: Annotated[bool, typer.Option("--example", help="Print an input for the problem.")] = False,
+) -> None:
+    """Solve a batch problem, with a proved bound. Exits 1 unless the plan honours every limit."""
+    started = time.monotonic()
+    if list_problems:
+        return _list(as_json)
+    if problem is None:
+        raise InputError("name a problem; `allocd plan --list` shows them")
+    chosen = catalogue.load(problem)
+    if example:
+        return print_json(chosen.example(), indent=True)
+    if file is None:
+        raise InputError(f"name an input file; `allocd plan {problem} --example` prints one")
+
+    from ..planners.framework.solve import choose_method, seconds_allowed, solve
+    from ..replay.files.text import name_of
+
+    method, algorithm = choose_method(chosen, method, algorithm)
+    seconds = seconds_allowed(method, time_limit)
+    if html is not None and (html.is_dir() or not html.parent.is_dir()):
+        raise InputError(f"--html: cannot write {html}; name a file in a folder that exists")
+    instance = _read(chosen, file, format_name, encoding, settings or [])
+    with showing_progress(chosen.objective, seconds) as progress:
+        # Starting and reading count against the limit, but may not leave the solver without time.
+        left = max(seconds - (time.monotonic() - started), seconds / 2)
+        try:
+            plan = solve(
+                chosen,
+                instance,
+                method=method,
+                algorithm=algorithm,
+                time_limit=None if method == "approx" and time_limit is None else left,
+                seed=seed,
+                progress=progress,
+            )
+        except InputError as error:
+            raise error.at(name_of(file)) from None
+    wanted = plan.solution is not None and (html is not None or not as_json)
+    tables = chosen.summary(instance, plan.solution) if wanted else []
+    if as_json:
+        print_json(plan)
+    else:
+        print_plan(plan, chosen.objective, tables)
+    if html is not None and plan.solution is not None:
+        from ..replay.plan_pictures import render
+
+        html.write_text(render(instance, plan, tables), encoding="utf-8")
+    if not plan.feasible:
+        raise AllocdError(plan.reason or f"the plan is over a limit: {plan.violations[0].message}")
+
+
+def _list(as_json: bool) -> None:
+    from ..replay.plan_inputs import formats
+
+    problems = [(name, question, ["json", *formats(name)]) for name, question in catalogue.QUESTIONS.items()]
+    columns = ("name", "question", "formats")
+    if as_json:
+        print_json([dict(zip(columns, problem, strict=True)) for problem in problems])
+    else:
+        print_table(columns, [(name, question, ", ".join(names)) for name, question, names in problems])
+
+
+def _read(
+    problem: Problem[Any, Any, Any], file: str, format_name: str, encoding: str | None, settings: list[str]
+) -> Any:
+    from ..model.schema import convert
+    from ..replay.files.text import name_of
+    from ..replay.plan_inputs import read_input
+
+    data = read_input(problem.name, file, format_name, encoding, dict(map(_setting, settings)))
+    try:
+        return convert(data, problem.schema)
+    except InputError as error:
+        raise error.at(name_of(file)) from None
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A value is JSON if it can be read so, and otherwise a string."""
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise InputError(f"--set: expected KEY=VALUE, got {quote(text)}")
+    try:
+        return key, decode_json(value)
+    except InputError:
+        return key, value

@@ -1,0 +1,1 @@
+"""What every planner shares: its description, the clock, the result, and MIP-based search."""

@@ -1,0 +1,64 @@
+"""The best plan and the best bound of a search."""
+
+import math
+from typing import Generic, TypeVar
+
+from .plan import Sense
+from .run import OutOfTime, Run
+
+T = TypeVar("T")
+
+# A gap below this share counts as closed. HiGHS proves nothing finer.
+OPTIMALITY_GAP = 1e-6
+
+
+def meets(objective: float, bound: float) -> bool:
+    return math.isclose(objective, bound, rel_tol=OPTIMALITY_GAP)
+
+
+class Best(Generic[T]):
+    """`whole` says that every plan's objective is a whole number, so that a bound may be rounded to one."""
+
+    def __init__(self, run: Run, sense: Sense = "min", *, whole: bool = False) -> None:
+        self._run = run
+        self._sign = 1.0 if sense == "min" else -1.0
+        self._whole = whole
+        self.solution: T | None = None
+        self.objective = self._sign * math.inf
+        self.bound = -self._sign * math.inf
+
+    @property
+    def optimal(self) -> bool:
+        passed = self._sign * self.objective <= self._sign * self.bound
+        return self.solution is not None and (passed or meets(self.objective, self.bound))
+
+    @property
+    def done(self) -> bool:
+        return self.optimal or self._run.expired
+
+    def offer(self, solution: T, objective: float) -> bool:
+        """Keep this solution, which honours every limit, if it is better. It is not copied."""
+        better = self._sign * objective < self._sign * self.objective
+        if better:
+            self.solution, self.objective = solution, float(objective)
+            self._report()
+        return better
+
+    def prove(self, bound: float) -> None:
+        """Keep this proved bound if it is stronger."""
+        least = self._sign * bound
+        if self._whole and math.isfinite(least):
+            least = math.ceil(least - min(0.5, OPTIMALITY_GAP * max(1.0, abs(least))))
+        if least > self._sign * self.bound:
+            self.bound = self._sign * float(least)
+            self._report()
+
+    def found(self) -> T:
+        """The best solution, or `OutOfTime` if there is none."""
+        if self.solution is None:
+            raise OutOfTime(self.bound)
+        return self.solution
+
+    def _report(self) -> None:
+        objective = None if self.solution is None else self.objective
+        self._run.report("improving", objective, self.bound if math.isfinite(self.bound) else None)

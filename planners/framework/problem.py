@@ -1,0 +1,56 @@
+"""What a problem provides. `planners/placement/problem.py` is an example."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from .plan import Sense
+from .run import Run
+from .verdict import Verdict
+
+Input = TypeVar("Input")
+Model = TypeVar("Model")
+Solution = TypeVar("Solution")
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Solution]):
+    """What a method found. Its objective and feasibility are for the checker to say."""
+
+    solution: Solution
+    # Proved: no plan that honours every limit is better.
+    bound: float
+    # The theorem that holds for this answer, as a sentence. Without one, the proved gap is the guarantee.
+    guarantee: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Table(NamedTuple):
+    """A part of a plan's readable summary. The most telling rows come first, since long tables are cut."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Generic[Input, Model, Solution]):
+    """`prepare` and the methods may raise `InputError`, `Infeasible` or `NotFound`."""
+
+    name: str
+    sense: Sense
+    # What the objective measures, such as "cost" or "makespan".
+    objective: str
+    schema: type[Input]
+    # Checks what the schema cannot, and gives the input as the methods want it.
+    prepare: Callable[[Input], Model]
+    # The papers' algorithms by name. The first is the default.
+    approx: Mapping[str, Callable[[Model, Run], Answer[Solution]]]
+    exact: Callable[[Model, Run], Answer[Solution]]
+    auto: Callable[[Model, Run], Answer[Solution]]
+    # Reads the input as the user gave it, and shares no code with the methods.
+    check: Callable[[Input, Solution], Verdict]
+    summary: Callable[[Input, Solution], list[Table]]
+    example: Callable[[], dict[str, Any]]
+    # Compiles the loops that the method of this name needs, before the clock starts.
+    warm_up: Callable[[str], None] = lambda _method: None

@@ -1,0 +1,86 @@
+"""Linear and mixed-integer programs on a run's clock, and search by MIPs on neighbourhoods."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...solver.arrays import Floats, Ints
+from ...solver.lp import Program, Solution
+from .best import OPTIMALITY_GAP, Best
+from .run import Infeasible, NotFound, OutOfTime, Run
+
+NO_PLAN = "no plan honours all the limits together"
+
+
+def solve_lp(
+    program: Program, run: Run, infeasible: str = NO_PLAN, **options: str | float | bool
+) -> tuple[Floats, Solution]:
+    """An optimal vertex, and the rest of the solution. `infeasible` is the cause to give if there is none."""
+    run.check_time()
+    solution = program.solve(run.seconds_left, start=None, **options)
+    if solution.status == "infeasible":
+        raise Infeasible(infeasible)
+    if solution.status != "optimal" or solution.x is None:
+        raise _failure(run, None)
+    return solution.x, solution
+
+
+def solve_mip(
+    program: Program, run: Run, infeasible: str = NO_PLAN, start: ArrayLike | None = None
+) -> tuple[Floats, float]:
+    """The best point found in the time left, and the proved bound."""
+    run.report("solving the MIP")
+    solution = _solve_to_optimality(program, run.seconds_left, start)
+    if solution.status == "infeasible":
+        raise Infeasible(infeasible)
+    if solution.x is None:
+        raise _failure(run, solution.bound)
+    return solution.x, solution.bound
+
+
+def search_neighbourhoods(
+    program: Program,
+    best: Best[Floats],
+    run: Run,
+    choose: Callable[[Floats, int], Ints],
+    size: int = 50,
+    step_seconds: float = 1.0,
+) -> None:
+    """Improve `best`, a point of the MIP, until it is optimal or the time has passed.
+
+    Each step frees the variables `choose(point, size)`, holds the others, and solves the rest from the point.
+    `size` counts whatever `choose` likes; it grows while steps are easy and shrinks when they are not. A step
+    that frees every variable proves a bound, which ends the search on a small input.
+    """
+    fixing = program.fixing()
+    while not (best.optimal or run.expired):
+        point, started = best.found(), time.monotonic()
+        free = np.unique(choose(point, size))
+        step = fixing.restrict(free, point)
+        solution = _solve_to_optimality(step, min(step_seconds, run.seconds_left), point[free])
+        if solution.x is not None:
+            better = point.copy()
+            better[free] = solution.x
+            best.offer(better, fixing.objective(better))
+        if len(free) == len(point) and solution.status != "infeasible":
+            best.prove(solution.bound)
+            if solution.status == "optimal":
+                return
+            step_seconds *= 2
+        if solution.status == "stopped":
+            size = max(1, size * 2 // 3)
+        elif time.monotonic() - started < step_seconds / 2:
+            size = min(size + size // 3 + 1, np.iinfo(np.int32).max)
+
+
+def _solve_to_optimality(program: Program, seconds: float, start: ArrayLike | None) -> Solution:
+    return program.solve(seconds, start=start, mip_rel_gap=OPTIMALITY_GAP / 2, mip_abs_gap=0.0)
+
+
+def _failure(run: Run, bound: float | None) -> NotFound:
+    # HiGHS keeps its own clock, and may stop a moment before this one does.
+    if run.seconds_left < 0.1:
+        return OutOfTime(bound)
+    return NotFound("the solver failed; the input's numbers may span too many orders of magnitude", bound)

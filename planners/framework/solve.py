@@ -1,0 +1,137 @@
+"""Runs a method on an input, and has the checker judge its answer."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypedDict, get_args
+
+from ...model.errors import InputError, quote, unknown
+from ...model.schema import convert
+from .best import meets
+from .plan import Method, Plan
+from .problem import Answer, Input, Model, Problem, Solution
+from .run import Infeasible, NotFound, Progress, Run
+from .verdict import Verdict
+
+DEFAULT_SECONDS = 10.0
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of every planner."""
+
+    # "auto" (the default), "approx" or "exact".
+    method: Method
+    # Which of the papers' algorithms `approx` runs.
+    algorithm: str | None
+    # In seconds. Without it, `auto` and `exact` take at most 10, and `approx` runs to its end.
+    time_limit: float | None
+    seed: int
+    # Called with the stage, the best objective and the best bound as they change.
+    progress: Callable[[Progress], None] | None
+
+
+def solve(
+    problem: Problem[Input, Model, Solution],
+    instance: Input | Mapping[str, Any],
+    *,
+    method: Method | None = None,
+    algorithm: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[Progress], None] | None = None,
+) -> Plan[Solution]:
+    """Raises `InputError` for bad input. An input without a plan gives a `Plan` that says why."""
+    method, algorithm = choose_method(problem, method, algorithm)
+    seconds = seconds_allowed(method, time_limit)
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"the seed must be a whole number from 0, got {quote(seed)}")
+    problem.warm_up(method)
+    run, started = Run.start(seconds, seed, progress), time.monotonic()
+    typed = convert(instance, problem.schema)
+    solver = problem.approx[algorithm] if algorithm else problem.exact if method == "exact" else problem.auto
+    plan = partial(Plan, problem=problem.name, method=method, algorithm=algorithm, sense=problem.sense)
+    try:
+        answer = solver(problem.prepare(typed), run)
+    except (Infeasible, NotFound) as failure:
+        fields = _without_plan(failure)
+    else:
+        fields = _with_plan(answer, problem.check(typed, answer.solution))
+    return plan(**fields, seconds=time.monotonic() - started)
+
+
+def choose_method(
+    problem: Problem[Any, Any, Any], method: str | None, algorithm: str | None
+) -> tuple[Method, str | None]:
+    """The method and, for `approx`, its algorithm. Naming an algorithm alone means `approx`."""
+    if method is None:
+        method = "auto" if algorithm is None else "approx"
+    if method not in get_args(Method):
+        raise unknown("method", str(method), get_args(Method))
+    if method != "approx":
+        if algorithm is not None:
+            raise InputError(f"an algorithm can be chosen only for the method approx, not for {method}")
+        return ("exact" if method == "exact" else "auto"), None
+    if algorithm is not None and algorithm not in problem.approx:
+        raise unknown("algorithm", str(algorithm), problem.approx)
+    return "approx", algorithm or next(iter(problem.approx))
+
+
+def seconds_allowed(method: Method, time_limit: float | None) -> float:
+    if time_limit is None:
+        return math.inf if method == "approx" else DEFAULT_SECONDS
+    if not isinstance(time_limit, int | float) or not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be a number of seconds above 0, got {quote(time_limit)}")
+    return time_limit
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) + 0.0 if number is not None and math.isfinite(number) else None
+
+
+def _without_plan(failure: Infeasible | NotFound) -> dict[str, Any]:
+    fields = {"feasible": False, "reason": str(failure), "details": {}}
+    if isinstance(failure, Infeasible):
+        return fields | {"status": "infeasible", "guarantee": "No plan honours every limit."}
+    guarantee = "None: no plan was found, and none was ruled out."
+    return fields | {"status": "not-found", "guarantee": guarantee, "bound": _finite(failure.bound)}
+
+
+def _with_plan(answer: Answer[Any], verdict: Verdict) -> dict[str, Any]:
+    objective, bound = float(verdict.objective) + 0.0, _finite(answer.bound)
+    fields = {"objective": objective, "solution": answer.solution, "details": dict(answer.details)}
+    if verdict.violations:
+        violations = sorted(verdict.violations, key=lambda violation: -(violation.factor or math.inf))
+        return fields | {
+            "status": "over-limit",
+            "feasible": False,
+            "bound": bound,
+            "guarantee": answer.guarantee or "None: the plan breaks a limit.",
+            "excess": max((each.factor for each in violations if each.factor), default=None),
+            "violations": tuple(violations),
+        }
+    gap = _gap(objective, bound)
+    return fields | {
+        "status": "optimal" if gap == 0 else "feasible",
+        "feasible": True,
+        "bound": objective if gap == 0 else bound,
+        "gap": gap,
+        "guarantee": answer.guarantee or _gap_in_words(gap),
+    }
+
+
+def _gap(objective: float, bound: float | None) -> float | None:
+    if bound is None:
+        return None
+    if meets(objective, bound):
+        return 0.0
+    smaller = min(abs(objective), abs(bound))
+    return abs(objective - bound) / smaller if smaller > 0 else None
+
+
+def _gap_in_words(gap: float | None) -> str:
+    if gap is None:
+        return "Honours every limit."
+    if gap == 0:
+        return "Honours every limit, and is optimal."
+    return f"Honours every limit, and is within {math.ceil(gap * 1e5) / 1e3:g}% of the optimum."

@@ -1,0 +1,1 @@
+"""Minimum-cost k-sided placement (Korupolu, Meyerson, Rajaraman and Tagiku, section 2)."""

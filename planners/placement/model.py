@@ -1,0 +1,112 @@
+"""A placement input as arrays, for both the minimum and the maximum version."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ...model.errors import InputError, quote, unknown
+from ...model.schema import check_unique
+from ...solver.arrays import Floats, Ints
+from ..assignment.choices import Choices
+from ..framework.run import Infeasible
+from .schema import Node, Placed, Placement
+
+
+class _Option(Protocol):
+    @property
+    def uses(self) -> Mapping[str, float]: ...
+
+
+class AnyJob(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def options(self) -> Sequence[_Option]: ...
+
+
+@dataclass(frozen=True)
+class Model:
+    """`choices` holds the options that fit alone. `position` finds each among its job's; -1 skips it."""
+
+    nodes: list[Node]
+    jobs: Sequence[AnyJob]
+    choices: Choices
+    position: Ints
+
+    @property
+    def sides(self) -> int:
+        return int(self.choices.nodes.shape[1])
+
+    def solution(self, plan: Ints) -> Placed:
+        sides = list(dict.fromkeys(node.side for node in self.nodes))
+        rank = {node.name: sides.index(node.side) for node in self.nodes}
+        placed = [
+            (job, at) for job, at in zip(self.jobs, self.position[plan].tolist(), strict=True) if at >= 0
+        ]
+        return Placed(
+            {job.name: sorted(job.options[at].uses, key=rank.__getitem__) for job, at in placed},
+            {job.name: at for job, at in placed},
+        )
+
+
+def prepare(instance: Placement) -> Model:
+    costs = np.array([option.cost for job in instance.jobs for option in job.options], dtype=np.float64)
+    model = build(instance.nodes, instance.jobs, costs)
+    for position in np.flatnonzero(np.diff(model.choices.starts) == 0):
+        raise Infeasible(_why_stranded(instance, int(position)))
+    return model
+
+
+def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
+    check_unique([node.name for node in nodes], "nodes")
+    check_unique([job.name for job in jobs], "jobs")
+    uses = [option.uses for job in jobs for option in job.options]
+    index = {node.name: position for position, node in enumerate(nodes)}
+    job = np.repeat(np.arange(len(jobs)), [len(job.options) for job in jobs])
+    position = np.arange(len(job)) - np.searchsorted(job, job)
+    widths = np.fromiter(map(len, uses), np.int64, len(uses))
+    named = np.arange(widths.max(initial=1)) < widths[:, None]
+    node_table, use_table = np.zeros(named.shape, dtype=np.int64), np.zeros(named.shape)
+    node_table[named] = [index.get(name, -1) for each in uses for name in each]
+    use_table[named] = [amount for each in uses for amount in each.values()]
+    for option in np.flatnonzero((widths == 0) | (node_table < 0).any(axis=1)):
+        place = f"jobs[{job[option]}].options[{position[option]}].uses"
+        if not uses[option]:
+            raise InputError("names no node").at(place)
+        raise unknown("node", next(name for name in uses[option] if name not in index), index, place)
+    for option in _off_sides(nodes, node_table, widths):
+        sides = ", ".join(map(quote, dict.fromkeys(node.side for node in nodes)))
+        message = f"must name one node of each side ({sides}), got {quote(list(uses[option]))}"
+        raise InputError(message).at(f"jobs[{job[option]}].options[{position[option]}].uses")
+    capacity = np.array([node.capacity for node in nodes] or [0.0])
+    choices = Choices(len(jobs), job, costs, node_table, use_table, capacity)
+    fitting = choices.fit_alone()
+    return Model(nodes, jobs, choices.only(fitting), position[fitting])
+
+
+def _off_sides(nodes: list[Node], node_table: Ints, widths: Ints) -> Ints:
+    """The options that do not name one node a side, if the nodes have sides."""
+    sides = [node.side for node in nodes]
+    if not any(sides):
+        return np.zeros(0, dtype=np.int64)
+    if None in sides:
+        raise InputError("has no side, but other nodes have one").at(f"nodes[{sides.index(None)}]")
+    distinct, side_of_node = np.unique(np.array(sides), return_inverse=True)
+    if (widths != len(distinct)).any():
+        return np.flatnonzero(widths != len(distinct))
+    return np.flatnonzero((np.diff(np.sort(side_of_node[node_table])) == 0).any(axis=1))
+
+
+def _why_stranded(instance: Placement, position: int) -> str:
+    job = instance.jobs[position]
+    if not job.options:
+        return f"job {quote(job.name)} has no options"
+    capacity = {node.name: node.capacity for node in instance.nodes}
+    node, use = max(job.options[0].uses.items(), key=lambda item: item[1] - capacity[item[0]])
+    return (
+        f"job {quote(job.name)} fits nowhere, even alone: its first option needs {use:g} of node"
+        f" {quote(node)}, which has {capacity[node]:g}"
+    )
