@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
@@ -61,7 +61,7 @@ class Program:
     """Variables and rows are numbered in the order they are added. A scalar stands for every entry."""
 
     def __init__(self, sense: Literal["min", "max"] = "min") -> None:
-        self.sense = sense
+        self._sense = sense
         self._sign = 1.0 if sense == "min" else -1.0
         self._integer: set[int] = set()
         self._highs: Any = highspy.Highs()
@@ -158,10 +158,21 @@ class Program:
         """A constant term of the objective."""
         _check(self._highs.changeObjectiveOffset(offset))
 
-    def fixing(self) -> "Fixing":
-        """The program as it stands, to be solved again with most of its variables held."""
+    def snapshot(self) -> "Snapshot":
+        from scipy.sparse import csc_array
+
         self._highs.ensureColwise()
-        return Fixing(self.sense, self._highs.getLp(), self._integer)
+        lp = self._highs.getLp()
+        entries = lp.a_matrix_
+        return Snapshot(
+            self._sense,
+            np.array(lp.col_cost_),
+            float(lp.offset_),
+            csc_array((entries.value_, entries.index_, entries.start_), shape=(lp.num_row_, lp.num_col_)),
+            np.array([lp.col_lower_, lp.col_upper_]),
+            np.array([lp.row_lower_, lp.row_upper_]),
+            np.isin(np.arange(lp.num_col_), list(self._integer)),
+        )
 
     def solve(
         self, seconds: float = math.inf, *, start: ArrayLike | None = None, **options: str | float | bool
@@ -201,35 +212,34 @@ class Program:
         return Solution(status, x, objective, bound, duals)
 
 
-class Fixing:
-    """Makes small programs of a large one. HiGHS's presolve would take far longer to drop held variables."""
+@dataclass(frozen=True)
+class Snapshot:
+    """A program as arrays. `limits` and `row_limits` hold the lower limits and then the upper ones."""
 
-    def __init__(self, sense: Literal["min", "max"], lp: Any, integer: set[int]) -> None:
-        from scipy.sparse import csc_array
-
-        self._sense = sense
-        entries = lp.a_matrix_
-        self._matrix = csc_array(
-            (entries.value_, entries.index_, entries.start_), shape=(lp.num_row_, lp.num_col_)
-        )
-        self._cost, self._offset = np.array(lp.col_cost_), float(lp.offset_)
-        self._limits = np.array([lp.col_lower_, lp.col_upper_])
-        self._row_limits = np.array([lp.row_lower_, lp.row_upper_])
-        self._integer = np.isin(np.arange(lp.num_col_), list(integer))
+    sense: Literal["min", "max"]
+    cost: Floats
+    offset: float
+    matrix: Any
+    limits: Floats
+    row_limits: Floats
+    integer: Bools
 
     def objective(self, point: Floats) -> float:
-        return float(self._cost @ point) + self._offset
+        return float(self.cost @ point) + self.offset
 
     def restrict(self, free: Ints, point: Floats) -> Program:
-        """The program in the variables `free`, in that order, with the others held at `point`."""
+        """The program in the variables `free`, in that order, with the others held at `point`.
+
+        HiGHS's presolve would take far longer to drop held variables.
+        """
         held = point.copy()
         held[free] = 0
-        program = Program(self._sense)
+        program = Program(self.sense)
         program.set_offset(self.objective(held))
-        variables = program.add_variables(len(free), self._cost[free], *self._limits[:, free])
-        program.set_integer(variables[self._integer[free]])
-        entries = self._matrix[:, free].tocoo()
+        variables = program.add_variables(len(free), self.cost[free], *self.limits[:, free])
+        program.set_integer(variables[self.integer[free]])
+        entries = self.matrix[:, free].tocoo()
         rows, positions = np.unique(entries.row, return_inverse=True)
-        lower, upper = self._row_limits[:, rows] - (self._matrix @ held)[rows]
+        lower, upper = self.row_limits[:, rows] - (self.matrix @ held)[rows]
         program.add_rows(len(rows), positions, entries.col, entries.data, lower=lower, upper=upper)
         return program

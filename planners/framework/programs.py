@@ -54,16 +54,16 @@ def search_neighbourhoods(
     `size` counts whatever `choose` likes; it grows while steps are easy and shrinks when they are not. A step
     that frees every variable proves a bound, which ends the search on a small input.
     """
-    fixing = program.fixing()
+    whole = program.snapshot()
     while not (best.optimal or run.expired):
         point, started = best.found(), time.monotonic()
         free = np.unique(choose(point, size))
-        step = fixing.restrict(free, point)
+        step = whole.restrict(free, point)
         solution = _solve_to_optimality(step, min(step_seconds, run.seconds_left), point[free])
         if solution.x is not None:
             better = point.copy()
             better[free] = solution.x
-            best.offer(better, fixing.objective(better))
+            best.offer(better, whole.objective(better))
         if len(free) == len(point) and solution.status != "infeasible":
             best.prove(solution.bound)
             if solution.status == "optimal":
