@@ -1,4 +1,4 @@
-"""Loads and costs in a sheet: the same everywhere, a column for each node (wide), or a row for each (long)."""
+"""Loads and costs in a sheet: the same everywhere, a column a node (wide), or a row a node (long)."""
 
 import re
 

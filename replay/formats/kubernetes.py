@@ -1,0 +1,189 @@
+"""The JSON of `kubectl get nodes` and `kubectl get pods`, as far as scheduling reads it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import field
+
+from ...model.errors import InputError, quote
+from ...model.quantities import ONE, Quantity, parse_quantity
+from ...model.schema import Name, convert
+from ..files.documents import read_json
+from ..files.text import Source, name_of
+
+Amounts = dict[str, int]  # In the billionths of `model.quantities`.
+
+
+class _Object(msgspec.Struct, frozen=True, rename="camel"):
+    """Unknown fields are let through: every release of Kubernetes adds some."""
+
+
+class Owner(_Object, frozen=True):
+    kind: str = ""
+
+
+class Metadata(_Object, frozen=True):
+    name: Name
+    namespace: str = "default"
+    labels: dict[Name, str] = field(default_factory=dict)
+    creation_timestamp: str = ""
+    owner_references: list[Owner] = field(default_factory=list)
+
+
+class NodeSpec(_Object, frozen=True):
+    unschedulable: bool = False
+    taints: list[Any] = field(default_factory=list)
+
+
+class NodeStatus(_Object, frozen=True):
+    allocatable: dict[Name, Quantity]
+
+
+class Node(_Object, frozen=True):
+    metadata: Metadata
+    status: NodeStatus
+    spec: NodeSpec = NodeSpec()
+
+
+class Resources(_Object, frozen=True):
+    requests: dict[Name, Quantity] = field(default_factory=dict)
+    limits: dict[Name, Quantity] = field(default_factory=dict)
+
+
+class Container(_Object, frozen=True):
+    resources: Resources = field(default_factory=Resources)
+    restart_policy: str = ""
+    ports: list[dict[str, Any]] = field(default_factory=list)
+
+
+class PodSpec(_Object, frozen=True):
+    containers: list[Container]
+    init_containers: list[Container] = field(default_factory=list)
+    resources: Resources = field(default_factory=Resources)
+    overhead: dict[Name, Quantity] = field(default_factory=dict)
+    node_selector: dict[Name, str] = field(default_factory=dict)
+    node_name: str = ""
+    affinity: dict[str, Any] = field(default_factory=dict)
+    topology_spread_constraints: list[Any] = field(default_factory=list)
+    priority: int = 0
+    resource_claims: list[Any] = field(default_factory=list)
+    volumes: list[dict[str, Any]] = field(default_factory=list)
+
+
+class PodStatus(_Object, frozen=True):
+    phase: str = ""
+
+
+class Pod(_Object, frozen=True):
+    metadata: Metadata
+    spec: PodSpec
+    status: PodStatus = PodStatus()
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.metadata.namespace}/{self.metadata.name}"
+
+
+class Cluster(NamedTuple):
+    nodes: list[tuple[Node, Amounts]]  # With what is allocatable.
+    pods: list[tuple[Pod, Amounts]]  # With the effective request.
+    other_kinds: list[str]
+
+
+def read(paths: Sequence[Source], encoding: str | None = None) -> Cluster:
+    """Nodes and pods from any number of files, in any order."""
+    cluster = Cluster([], [], [])
+    names: set[tuple[str, str]] = set()
+    for path in paths:
+        document = read_json(path, encoding)
+        try:
+            for place, kind, item in _items(_without_nulls(document)):
+                name = _add(cluster, kind, item, place)
+                if name and (kind, name) in names:
+                    raise InputError(f"{place}: the {kind.lower()} {quote(name)} is listed twice")
+                names.add((kind, name))
+        except InputError as error:
+            raise error.at(name_of(path)) from None
+    return cluster
+
+
+def _without_nulls(value: Any) -> Any:
+    """To Kubernetes, null is a field that is not set."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(member) for key, member in value.items() if member is not None}
+    return list(map(_without_nulls, value)) if isinstance(value, list) else value
+
+
+def _items(document: Any) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """The place, the kind and the fields of each object in a list, or of a single object."""
+    fields = {"items": document} if isinstance(document, list) else convert(document, dict[str, Any])
+    kind = convert(fields.get("kind", ""), str, "kind")
+    if "items" not in fields and not kind:
+        raise InputError("expected the output of kubectl get nodes -o json, or of kubectl get pods -o json")
+    if "items" not in fields and not kind.endswith("List"):
+        yield kind.lower(), kind, fields
+    for position, item in enumerate(convert(fields.get("items", []), list[dict[str, Any]], "items")):
+        place = f"items[{position}]"
+        shape = "Pod" if isinstance(item.get("spec"), dict) and "containers" in item["spec"] else "Node"
+        yield place, convert(item.get("kind", kind.removesuffix("List") or shape), str, f"{place}.kind"), item
+
+
+def _add(cluster: Cluster, kind: str, item: dict[str, Any], place: str) -> str:
+    if kind == "Node":
+        node = convert(item, Node, place)
+        cluster.nodes.append((node, _amounts(node.status.allocatable, f"{place}.status.allocatable")))
+        return node.metadata.name
+    if kind == "Pod":
+        pod = convert(item, Pod, place)
+        cluster.pods.append((pod, _effective_request(pod.spec, f"{place}.spec")))
+        return convert(pod.full_name, Name, f"{place}.metadata.name")
+    cluster.other_kinds.append(kind)
+    return ""
+
+
+def _effective_request(spec: PodSpec, place: str) -> Amounts:
+    """The most that a pod needs at once, as the scheduler counts it.
+
+    Init containers run one at a time, beside the sidecars listed before them. Sidecars then run on beside
+    the containers. A request for the whole pod replaces that result, and the overhead comes on top.
+    """
+    running: Amounts = {}
+    peak: Amounts = {}
+    for position, container in enumerate(spec.init_containers):
+        during = _sum(running, _request(container, f"{place}.initContainers[{position}]"))
+        peak = _larger(peak, during)
+        if container.restart_policy == "Always":
+            running = during
+    for position, container in enumerate(spec.containers):
+        running = _sum(running, _request(container, f"{place}.containers[{position}]"))
+    needed = _larger(peak, running) | _amounts(spec.resources.requests, f"{place}.resources.requests")
+    return _sum(needed, _amounts(spec.overhead, f"{place}.overhead"))
+
+
+def _request(container: Container, place: str) -> Amounts:
+    """A limit without a request is the request too."""
+    stated = container.resources
+    limits = {name: limit for name, limit in stated.limits.items() if name not in stated.requests}
+    requests = _amounts(stated.requests, f"{place}.resources.requests")
+    return requests | _amounts(limits, f"{place}.resources.limits")
+
+
+def _amounts(quantities: dict[str, Quantity], place: str) -> Amounts:
+    """Rounded up as the scheduler does: CPU to thousandths, and all else to whole units."""
+    amounts = {}
+    for resource, quantity in quantities.items():
+        step = ONE // 1000 if resource == "cpu" else ONE
+        try:
+            amounts[resource] = -(-parse_quantity(quantity) // step) * step
+        except InputError as error:
+            raise error.at(f"{place}[{quote(resource)}]") from None
+    return amounts
+
+
+def _sum(first: Amounts, second: Amounts) -> Amounts:
+    return {resource: first.get(resource, 0) + second.get(resource, 0) for resource in first | second}
+
+
+def _larger(first: Amounts, second: Amounts) -> Amounts:
+    return {resource: max(first.get(resource, 0), second.get(resource, 0)) for resource in first | second}
