@@ -101,7 +101,7 @@ class FacilityEngine:
 
     def _rejected(self, job: FacilityJob, seq: int | None) -> Decision:
         fleet = self.ledger.fleet
-        drained = fleet.all_options(job).nodes
+        drained = fleet.stated_options(job).nodes
         if len(drained):
             others = f" and {len(drained) - 1} more" if len(drained) > 1 else ""
             message = f"every node that the job can use is drained: {quote(fleet.names[drained[0]])}{others}"

@@ -24,7 +24,7 @@ class Options(NamedTuple):
     """Where a job may go. Position k of each array describes the same option."""
 
     nodes: Ints
-    # Already divided by the node's capacity.
+    # Divided by the node's capacity, unless said otherwise.
     load: Floats
     cost: Floats
 
@@ -81,13 +81,16 @@ class Fleet:
         self.usable[number] = usable
         self._all_usable = bool(self.usable.all())
 
-    def options(self, job: FacilityJob) -> Options:
-        """The job's options on nodes that take new jobs."""
-        options = self.all_options(job)
-        return options if self._all_usable else options.only(self.usable[options.nodes])
+    def options(self, job: FacilityJob, allowed: Bools | None = None) -> Options:
+        """The job's options on the nodes allowed; by default, on those that take new jobs."""
+        nodes, load, cost = self.stated_options(job)
+        options = Options(nodes, load / self.capacity[nodes], cost)
+        if allowed is None and self._all_usable:
+            return options
+        return options.only((self.usable if allowed is None else allowed)[nodes])
 
-    def all_options(self, job: FacilityJob) -> Options:
-        """The job's options, on drained nodes too. Raises `InputError` for an unknown node."""
+    def stated_options(self, job: FacilityJob) -> Options:
+        """With drained nodes, and loads not yet divided by capacities. An unknown node is an `InputError`."""
         load, cost = job.load, job.cost
         if isinstance(load, dict):
             names = list(load)
@@ -98,7 +101,7 @@ class Fleet:
             nodes = self._numbers_of(list(cost), "cost")
         else:
             nodes = np.arange(len(self))
-        options = Options(nodes, _spread(load, len(nodes)) / self.capacity[nodes], _spread(cost, len(nodes)))
+        options = Options(nodes, _spread(load, len(nodes)), _spread(cost, len(nodes)))
         return options.only(self._selection(job.where)[nodes]) if job.where else options
 
     def _numbers_of(self, names: list[str], place: str) -> Ints:

@@ -67,14 +67,11 @@ class Ledger(Tally):
                 raise InputError(f"add_node: a pool has at most {limits.NODES_PER_POOL:,} nodes", "too_large")
         elif self.fleet.usable[node]:
             raise InputError(f"add_node.name: node {quote(added.name)} is already in use", "node_exists")
-        elif self.job_counts[node]:
-            old = self.fleet.nodes[node]
-            if (added.capacity, added.open_cost) != (old.capacity, old.open_cost):
-                message = (
-                    f"add_node: node {quote(added.name)} still holds jobs, so it must return with "
-                    f"capacity {old.capacity!r} and open_cost {old.open_cost!r}"
-                )
-                raise InputError(message, "node_in_use")
+        elif self.job_counts[node] and added != self.fleet.nodes[node]:
+            message = (
+                f"node {quote(added.name)} still holds jobs, so it must return unchanged; give only its name"
+            )
+            raise InputError(message, "node_in_use").at("add_node")
 
     def _put(self, added: FacilityNode) -> int:
         node = self.fleet.put(added)

@@ -27,6 +27,5 @@ class LiveJobs:
 
     def options(self) -> list[Options]:
         """For each live job, in order of arrival, its options on the nodes that have not closed."""
-        closed = self.ledger.closed()
-        every = map(self.fleet.all_options, self.requests.values())
-        return [options.only(~closed[options.nodes]) for options in every]
+        present = ~self.ledger.closed()
+        return [self.fleet.options(job, present) for job in self.requests.values()]

@@ -1,0 +1,112 @@
+"""A proved lower bound on the best placement of a facility pool's live jobs, on the nodes not closed."""
+
+import numpy as np
+
+from ...model.common import Request
+from ...model.decisions import Decision
+from ...model.facility import FacilityDefinition
+from ...solver.arrays import Floats
+from . import program, subgradient
+from .census import Census, Totals
+from .relaxation import Point, Relaxation
+from .rows import Chunk
+
+# Up to this many options in all, HiGHS finishes the LP.
+_SIMPLEX_ENTRIES = 10_000
+_SIMPLEX_SECONDS = 4.0
+# The first-order method looks at about this many options in a solve, within limits on its iterations.
+_SOLVE_ENTRIES = 100_000_000
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 100, 1000
+COLD, WARM = 0.3, 0.05
+
+
+class FacilityBound:
+    def __init__(self, definition: FacilityDefinition) -> None:
+        self._census = Census(definition)
+        self._weights = np.empty(0)
+
+    def add(self, request: Request, decision: Decision) -> None:
+        self._census.add(request, decision)
+
+    def solve(self) -> float:
+        if not self._census.jobs:
+            return 0.0
+        relaxation, totals = self._census.relaxation()
+        value = self._solve_dual(relaxation) + totals.fixed_cost
+        return max(value, _pooled_bound(relaxation, totals))
+
+    def _solve_dual(self, relaxation: Relaxation) -> float:
+        start, first_step = self._start(relaxation)
+        small = relaxation.entries <= _SIMPLEX_ENTRIES
+        iterations = min(max(_SOLVE_ENTRIES // relaxation.entries, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
+        gap = 1e-9 if small else 0.02 if iterations == _FEWEST_ITERATIONS else 1e-4
+        value, point, upper = subgradient.ascend(relaxation, start, first_step, iterations, gap)
+        self._weights = point.weights
+        self._census.remember(point.surplus)
+        unloaded = relaxation.value(Point(np.zeros(len(point.weights)), point.surplus.copy())).value
+        if small and value < (1 - gap) * upper:
+            value = max(value, relaxation.value(_simplex(relaxation)).value)
+        return max(value, unloaded)
+
+    def _start(self, relaxation: Relaxation) -> tuple[Point, float]:
+        """The last solve's point, extended to new rows and nodes, and a step to suit how much is new."""
+        weights = np.where(np.isinf(relaxation.open_cost), 0.0, relaxation.capacity)
+        weights *= relaxation.congestion_weight / weights.sum()
+        surplus = self._census.remembered(len(relaxation.counts))
+        new = np.isnan(surplus)
+        if relaxation.counts[new].sum() > relaxation.counts[~new].sum() or len(self._weights) != len(weights):
+            return Point(weights, _even_surplus(relaxation, weights)), COLD
+        if weights.any():
+            # A little of the cold start revives nodes whose weight had withered.
+            weights = np.where(weights > 0, self._weights + 0.01 * weights, 0.0)
+            weights *= relaxation.congestion_weight / weights.sum()
+        surplus[new] = _even_surplus(relaxation, weights)[new]
+        return Point(weights, surplus), WARM
+
+
+def _even_surplus(relaxation: Relaxation, weights: Floats) -> Floats:
+    """The surpluses when every node's opening cost is spread evenly over the jobs that could use it."""
+    users = np.zeros(len(weights))
+    for chunk, rows in relaxation.spans():
+        users += np.bincount(
+            chunk.nodes, np.repeat(relaxation.counts[rows], np.diff(chunk.starts)), len(users)
+        )
+    return relaxation.surplus(weights, relaxation.open_cost / np.maximum(users, 1.0))
+
+
+def _simplex(relaxation: Relaxation) -> Point:
+    """The LP's dual optimum. If HiGHS does not finish it is some other point, which is still a bound."""
+    jobs = Chunk.of([row for chunk in relaxation.chunks() for row in chunk.rows()])
+    jobs = jobs._replace(load=jobs.load / relaxation.capacity[jobs.nodes])
+    weight, counts = relaxation.congestion_weight, relaxation.counts
+    floor = relaxation.least_largest_load
+    built = program.build(jobs, counts, relaxation.open_cost, weight, least_largest_load=floor)
+    duals = built.program.solve(_SIMPLEX_SECONDS).duals
+    weights = np.maximum(duals[built.load_rows], 0.0)
+    weights *= weight / max(weights.sum(), 1.0)
+    alpha = duals[built.job_rows] * built.unit / np.maximum(counts, 1.0)
+    cheapest = relaxation.value(Point(weights, np.zeros(len(counts)))).alpha
+    return Point(weights, np.maximum(alpha - cheapest, 0.0))
+
+
+def _pooled_bound(relaxation: Relaxation, totals: Totals) -> float:
+    """A bound that sees what the LP misses: spreading load over many nodes means paying for each in full.
+
+    Open nodes of total capacity C carry the least total load P, so the largest load is at least P / C, and
+    they cost at least what the cheapest capacity does when nodes may be bought in part.
+    """
+    present = np.isfinite(relaxation.open_cost)
+    capacity, open_cost = relaxation.capacity[present], relaxation.open_cost[present]
+    order = np.argsort(open_cost / capacity)
+    capacity, open_cost = capacity[order], open_cost[order]
+    rate, demand = open_cost / capacity, relaxation.congestion_weight * totals.least_load
+    if demand == 0:
+        return 0.0
+    held, paid = np.append(0.0, np.cumsum(capacity)[:-1]), np.append(0.0, np.cumsum(open_cost)[:-1])
+    with np.errstate(divide="ignore"):
+        bought = np.clip(np.sqrt(demand / rate) - held, 0.0, capacity)
+    return float((demand / (held + bought) + paid + rate * bought).min()) + totals.least_cost
+
+
+def create(definition: FacilityDefinition) -> FacilityBound:
+    return FacilityBound(definition)
