@@ -68,9 +68,9 @@ def _decide(
     # Whoever feeds a pipe may wait for each answer.
     unbuffered = trace.size is None and file is sys.stdout.buffer
     with output.progress("Deciding", trace.size, hidden=file is not None and file.isatty()) as report:
-        for decision, committed in replay.steps(trace, keep_going):
-            if bound is not None and committed is not None:
-                bound.add(committed, decision)
+        for decision, binding in replay.steps(trace, keep_going):
+            if bound is not None and binding is not None:
+                bound.add(binding, decision)
             if file is not None:
                 file.write(encode_decision(decision) + b"\n")
                 if unbuffered:
@@ -95,10 +95,12 @@ def _describe(outcome: "Outcome") -> Iterator[tuple[str, object]]:
     yield "pool", f"{outcome.pool} ({outcome.kind})"
     yield "policy", f"{outcome.policy}, seed {outcome.seed}"
     yield "requests", _with_breakdown(outcome.requests, outcome.statuses)
-    if outcome.reasons:
-        yield "reasons", output.format_counts(outcome.reasons)
-    if len(outcome.rules) > 1:
-        yield "rules", output.format_counts(outcome.rules)
+    counts = {
+        "rejected": outcome.rejection_reasons,
+        "invalid": outcome.invalid_reasons,
+        "rules": outcome.rules,
+    }
+    yield from ((name, output.format_counts(amounts)) for name, amounts in counts.items() if amounts)
     yield "objective", _with_breakdown(outcome.objective, outcome.parts if len(outcome.parts) > 1 else {})
     if outcome.bound is not None:
         side = "least" if outcome.sense == "min" else "most"

@@ -1,26 +1,40 @@
 """One policy on one trace, through the state machine that the daemon uses."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 
-from ..model.common import Definition, Request
+from ..model.common import Definition, Release, Request
 from ..model.decisions import Decision, invalid
 from ..model.errors import InputError
 from ..model.parsing import parse_request
 from ..policies.core import PoolCore
 from ..policies.kinds import competitive_ratio, sense, warm_up
-from .traces import Trace
+from .traces import Entry
+
+# Whether a job that the trace releases had been rejected is the policy's doing, and no fault of the trace.
+_RELEASE_OF_REJECTED = "not_placed"
+
+
+class Lines(Protocol):
+    """The requests of a trace, and the name that messages give to one of its lines."""
+
+    def __iter__(self) -> Iterator[Entry]: ...
+
+    def place(self, line: int) -> str: ...
 
 
 class Step(NamedTuple):
-    """A request's answer. `committed` is the request if it took a new `seq`."""
+    """An answer, with its request if an offline solution has to respect that.
+
+    Those are the committed requests, and the releases of rejected jobs: the optimum may have placed them.
+    """
 
     decision: Decision
-    committed: Request | None = None
+    binding: Request | None = None
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
@@ -40,9 +54,16 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     guarantee_holds: bool
     nodes_opened: int
     statuses: dict[str, int]
-    reasons: dict[str, int]
+    # The counts of reason codes among `rejected` and among `invalid` answers.
+    rejection_reasons: dict[str, int]
+    invalid_reasons: dict[str, int]
     rules: dict[str, int]
     decide_seconds: float
+
+    @property
+    def invalid(self) -> int:
+        """How many requests were wrong in themselves."""
+        return self.statuses.get("invalid", 0) - self.invalid_reasons.get(_RELEASE_OF_REJECTED, 0)
 
     def against(self, bound: float) -> "Outcome":
         ratio = competitive_ratio(self.kind, self.objective, bound)
@@ -58,24 +79,19 @@ class Replay:
         self.requests = 0
         self._seconds = 0.0
         self._statuses: Counter[str] = Counter()
-        self._reasons: Counter[str] = Counter()
+        self._reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._rules: Counter[str] = Counter()
         self._used_nodes: set[str] = set()
+        self._ended: set[str] = set()
 
-    def steps(self, trace: Trace, keep_going: bool = False) -> Iterator[Step]:
+    def steps(self, trace: Lines, keep_going: bool = False) -> Iterator[Step]:
         """Answer each request as it is read. An invalid one raises `InputError`, unless `keep_going`."""
         for line, content, error in trace:
             for position, data in enumerate(content if isinstance(content, list) else [content]):
                 step = Step(invalid(None, error)) if error else self._answer(data)
                 self._count(step)
-                reason = step.decision.reason
-                # Whether a released job had been rejected is the policy's doing, and no fault of the trace.
-                if (
-                    step.decision.status == "invalid"
-                    and reason
-                    and reason.code != "not_placed"
-                    and not keep_going
-                ):
+                reason = step.decision.reason if step.decision.status == "invalid" else None
+                if reason and reason.code != _RELEASE_OF_REJECTED and not keep_going:
                     within = f", request {position + 1}" if isinstance(content, list) else ""
                     raise InputError(reason.message, reason.code).at(trace.place(line) + within)
                 yield step
@@ -97,7 +113,8 @@ class Replay:
                 self._used_nodes | {node.name for node in engine.nodes() if node.state == "open"}
             ),
             statuses=dict(self._statuses),
-            reasons=dict(self._reasons),
+            rejection_reasons=dict(self._reasons["rejected"]),
+            invalid_reasons=dict(self._reasons["invalid"]),
             rules=dict(self._rules),
             decide_seconds=self._seconds,
         )
@@ -110,17 +127,26 @@ class Replay:
         seq, started = self.core.seq, perf_counter()
         decision = self.core.decide(request)
         self._seconds += perf_counter() - started
-        return Step(decision, request if self.core.seq > seq else None)
+        binding = self.core.seq > seq or self._ends_rejected_job(request, decision)
+        return Step(decision, request if binding else None)
+
+    def _ends_rejected_job(self, request: Request, decision: Decision) -> bool:
+        if not isinstance(request, Release) or request.dry_run or request.release in self._ended:
+            return False
+        if decision.reason is None or decision.reason.code != _RELEASE_OF_REJECTED:
+            return False
+        self._ended.add(request.release)
+        return True
 
     def _count(self, step: Step) -> None:
         decision = step.decision
         self.requests += 1
-        if step.committed is None and decision.status != "invalid":
+        if step.binding is None and decision.status != "invalid":
             self._statuses["dry_run" if decision.dry_run else "repeated"] += 1
             return
         self._statuses[decision.status] += 1
         if decision.reason:
-            self._reasons[decision.reason.code] += 1
+            self._reasons[decision.status][decision.reason.code] += 1
         if decision.rule:
             self._rules[decision.rule] += 1
         if decision.status == "placed" and decision.node:

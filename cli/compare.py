@@ -1,0 +1,111 @@
+"""`allocd compare`: policies side by side on one trace."""
+
+import io
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..model.errors import InputError
+from . import output
+from .replay import AsJson, Encoding, KeepGoing, NoBound, TraceArgument
+
+if TYPE_CHECKING:
+    from ..replay.compare.results import Comparison
+
+_EXACT_SECONDS = 30.0
+
+
+def command(
+    path: TraceArgument,
+    policies: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The policies; by default all of the pool's kind.")
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="Run N seeds, counting from the trace's.")
+    ] = 1,
+    exact: Annotated[bool, typer.Option("--exact", help="Also search for the optimum with a MIP.")] = False,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help=f"Seconds for the MIP ({_EXACT_SECONDS:g} by default); implies --exact."
+        ),
+    ] = None,
+    html: Annotated[str | None, typer.Option(metavar="FILE", help="Write a report with plots.")] = None,
+    csv: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each run; - is standard output.")
+    ] = None,
+    as_json: AsJson = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes at a time; by default one a core.")
+    ] = None,
+    no_bound: NoBound = False,
+    keep_going: KeepGoing = False,
+    encoding: Encoding = None,
+) -> None:
+    """Run several policies on one trace, and compare them with the offline optimum."""
+    from ..replay.compare.study import Options, study
+    from ..replay.compare.workers import available_cores
+    from ..replay.traces import open_trace
+
+    output.check_destination(html, "--html", path)
+    output.check_destination(csv, "--csv", path)
+    if (html == "-") + (csv == "-") + as_json > 1:
+        raise InputError("only one of --json, --csv - and --html - can have standard output")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit: must be a number of seconds above 0, got {time_limit:g}")
+    options = Options(
+        policies=None if policies is None else _split(policies),
+        seeds=seeds,
+        bound=not no_bound,
+        exact_seconds=time_limit or (_EXACT_SECONDS if exact else None),
+        curves=html is not None,
+        keep_going=keep_going,
+        workers=jobs or available_cores(),
+    )
+    with open_trace(path, encoding) as trace, output.progress("Comparing", 1.0) as report:
+        result = study(trace, options, report)
+    if as_json:
+        output.print_json(result.comparison)
+    elif "-" not in (html, csv):
+        _print(result.comparison)
+    if csv is not None:
+        _save(csv, _as_csv(result.comparison))
+    if html is not None:
+        from ..replay.report.comparison import render
+
+        _save(html, render(result))
+
+
+def _split(policies: str) -> list[str]:
+    if not (names := policies.replace(",", " ").split()):
+        raise InputError("--policies: name at least one, as in --policies auto,greedy")
+    return names
+
+
+def _print(comparison: "Comparison") -> None:
+    from ..replay.compare.tables import remarks, subject, summary_table
+
+    print(output.printable(f"{comparison.pool}: {subject(comparison)}"), end="\n\n")
+    headings, rows = summary_table(comparison)
+    output.print_table(headings, rows, right=headings[1:])
+    print("", *map(output.printable, remarks(comparison)), sep="\n")
+
+
+def _as_csv(comparison: "Comparison") -> str:
+    from ..replay.compare.tables import run_table
+    from ..replay.files.csv_output import write_csv
+
+    text = io.StringIO(newline="")
+    write_csv(text, *run_table(comparison))
+    return text.getvalue()
+
+
+def _save(path: str, text: str) -> None:
+    if path == "-":
+        sys.stdout.buffer.write(text.encode())
+    else:
+        Path(path).write_bytes(text.encode())
+        output.note(f"Wrote {path}")

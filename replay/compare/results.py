@@ -1,0 +1,107 @@
+"""What a comparison found, as `compare --json` prints it."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+
+import msgspec
+
+from ...policies.kinds import competitive_ratio
+from ..run import Outcome
+
+# HiGHS calls a MIP solved within this relative gap.
+_OPTIMAL_GAP = 1e-4
+
+
+class Exact(msgspec.Struct, frozen=True, kw_only=True):
+    """The offline optimum lies between `objective`, which some allocation reaches, and `bound`."""
+
+    objective: float
+    bound: float
+    optimal: bool
+
+
+class Summary(msgspec.Struct, frozen=True, kw_only=True):
+    """A policy's means over its seeds."""
+
+    policy: str
+    objective: float
+    parts: dict[str, float]
+    ratio: float | None
+    worst_ratio: float | None
+    exact_ratio: float | None
+    nodes_opened: float
+    rejections: float
+    rejection_reasons: dict[str, float]
+    invalid: float
+    seconds_per_decision: float
+    guarantee_holds: bool
+    runs: list[Outcome]
+
+
+class Comparison(msgspec.Struct, frozen=True, kw_only=True):
+    pool: str
+    kind: str
+    sense: str
+    requests: int
+    seeds: list[int]
+    bound: float | None
+    exact: Exact | None
+    best: str
+    policies: list[Summary]
+
+
+def assemble(
+    runs: Mapping[str, Sequence[Outcome]], bound: float | None, searched: tuple[float | None, float] | None
+) -> Comparison:
+    """From each policy's outcomes, the bound, and what the MIP found and proved."""
+    outcomes = [outcome for seeded in runs.values() for outcome in seeded]
+    first = outcomes[0]
+    exact = None if searched is None else _bracket(outcomes, bound, *searched)
+    summaries = [_summarize(seeded, bound, exact) for seeded in runs.values()]
+    better = min if first.sense == "min" else max
+    return Comparison(
+        pool=first.pool,
+        kind=first.kind,
+        sense=first.sense,
+        requests=first.requests,
+        seeds=[outcome.seed for outcome in runs[first.policy]],
+        bound=bound,
+        exact=exact,
+        best=better(summaries, key=lambda summary: summary.objective).policy,
+        policies=summaries,
+    )
+
+
+def _bracket(outcomes: Sequence[Outcome], bound: float | None, found: float | None, proved: float) -> Exact:
+    """A search that was cut short may be behind the policies or the LP, so those narrow its range too."""
+    better, tighter = (min, max) if outcomes[0].sense == "min" else (max, min)
+    objective = better([outcome.objective for outcome in outcomes] + ([] if found is None else [found]))
+    proved = proved if bound is None else tighter(bound, proved)
+    optimal = abs(objective - proved) <= _OPTIMAL_GAP * abs(objective)
+    return Exact(objective=objective, bound=better(objective, proved) if optimal else proved, optimal=optimal)
+
+
+def _summarize(outcomes: Sequence[Outcome], bound: float | None, exact: Exact | None) -> Summary:
+    runs = [outcome if bound is None else outcome.against(bound) for outcome in outcomes]
+    kind, objective = runs[0].kind, fmean(run.objective for run in runs)
+    ratios = [run.ratio for run in runs if run.ratio is not None]
+    return Summary(
+        policy=runs[0].policy,
+        objective=objective,
+        parts=_means([run.parts for run in runs]),
+        ratio=None if bound is None else competitive_ratio(kind, objective, bound),
+        worst_ratio=max(ratios) if len(ratios) == len(runs) else None,
+        exact_ratio=None if exact is None else competitive_ratio(kind, objective, exact.bound),
+        nodes_opened=fmean(run.nodes_opened for run in runs),
+        rejections=fmean(run.statuses.get("rejected", 0) for run in runs),
+        rejection_reasons=_means([run.rejection_reasons for run in runs]),
+        invalid=fmean(run.invalid for run in runs),
+        seconds_per_decision=fmean(run.decide_seconds / max(run.requests, 1) for run in runs),
+        guarantee_holds=all(run.guarantee_holds for run in runs),
+        runs=runs,
+    )
+
+
+def _means(rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: fmean(row.get(name, 0) for row in rows) for name in names}

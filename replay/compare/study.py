@@ -1,0 +1,76 @@
+"""Plans a comparison, runs it and gathers the results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import msgspec
+
+from ...model.common import Definition
+from ...policies.kinds import builtin_policies, create_engine, warm_up
+from ..traces import Trace
+from .results import Comparison, assemble
+from .spool import Spool
+from .tasks import Run, Tasks
+from .workers import call_all
+
+_CHECKPOINTS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    # None means the kind's built-in policies, and the trace's own.
+    policies: Sequence[str] | None = None
+    seeds: int = 1
+    bound: bool = True
+    exact_seconds: float | None = None
+    # Whether to record what the report's plots need.
+    curves: bool = False
+    keep_going: bool = False
+    workers: int = 1
+
+
+class Study(NamedTuple):
+    """A comparison, with the runs and the bounds (by count of requests) behind it."""
+
+    comparison: Comparison
+    runs: dict[str, list[Run]]
+    bounds: dict[int, float]
+
+
+def study(trace: Trace, options: Options, report: Callable[[float], None] = lambda _share: None) -> Study:
+    definition = trace.definition()
+    policies = _choose_policies(definition, options.policies)
+    seeds = [(definition.seed + offset) % 2**63 for offset in range(options.seeds)]
+    # The loops are compiled and cached here, or else every worker would compile them.
+    warm_up(definition.kind)
+    with TemporaryDirectory(prefix="allocd-") as folder:
+        spool = Spool.write(trace, Path(folder, "trace"))
+        checkpoints = _spread(spool.requests) if options.curves else frozenset()
+        tasks = Tasks(definition, spool, options.keep_going, checkpoints)
+        # The longest calls go first.
+        calls: dict[object, Callable[[], Any]] = {}
+        if options.exact_seconds is not None:
+            calls["exact"] = partial(tasks.exact, options.exact_seconds)
+        if options.bound:
+            calls["bounds"] = tasks.bounds
+        calls |= {(policy, seed): partial(tasks.run, policy, seed) for policy in policies for seed in seeds}
+        results = dict(zip(calls, call_all(list(calls.values()), options.workers, report), strict=True))
+    runs = {policy: [results[policy, seed] for seed in seeds] for policy in policies}
+    outcomes = {policy: [run.outcome for run in seeded] for policy, seeded in runs.items()}
+    bounds = results.get("bounds", {})
+    return Study(assemble(outcomes, bounds.get(spool.requests), results.get("exact")), runs, bounds)
+
+
+def _choose_policies(definition: Definition, named: Sequence[str] | None) -> list[str]:
+    policies = list(dict.fromkeys(named or [*builtin_policies(definition.kind), definition.policy]))
+    for policy in policies:
+        create_engine(msgspec.structs.replace(definition, policy=policy))
+    return policies
+
+
+def _spread(requests: int) -> frozenset[int]:
+    return frozenset(max(1, requests * number // _CHECKPOINTS) for number in range(1, _CHECKPOINTS + 1))

@@ -1,0 +1,67 @@
+"""The pieces of a comparison that can run side by side: each policy and seed, the bound, and the MIP."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from time import perf_counter
+from typing import NamedTuple
+
+import msgspec
+
+from ...model.common import Definition, Request
+from ...model.decisions import Decision
+from ...policies.engine import NodeLoad
+from ...policies.kinds import create_bound
+from ..run import Outcome, Replay
+from .spool import Spool
+
+# A curve of the bound costs a solve for each point, so points are skipped to stay within about this time.
+_CURVE_SECONDS = 20.0
+
+
+class Run(NamedTuple):
+    outcome: Outcome
+    # The objective after each checkpoint's count of requests.
+    objectives: dict[int, float]
+    nodes: list[NodeLoad]
+
+
+@dataclass(frozen=True)
+class Tasks:
+    definition: Definition
+    spool: Spool
+    keep_going: bool
+    checkpoints: frozenset[int]
+
+    def run(self, policy: str, seed: int) -> Run:
+        replay = Replay(msgspec.structs.replace(self.definition, policy=policy, seed=seed))
+        objectives = {}
+        for _ in replay.steps(self.spool, self.keep_going):
+            if replay.requests in self.checkpoints:
+                objectives[replay.requests] = float(replay.core.engine.objective)
+        return Run(replay.outcome(), objectives, replay.core.engine.nodes() if self.checkpoints else [])
+
+    def bounds(self) -> dict[int, float]:
+        """The bound after the last request, and after as many checkpoints as time allows."""
+        bound, bounds, seconds = create_bound(self.definition), {}, 0.0
+        for count, decided in enumerate(self._offline_stream(), 1):
+            if decided is not None:
+                bound.add(*decided)
+            share = count / self.spool.requests
+            if count in self.checkpoints and share < 1 and seconds <= share * _CURVE_SECONDS:
+                started = perf_counter()
+                bounds[count] = float(bound.solve())
+                seconds += perf_counter() - started
+        return bounds | {self.spool.requests: float(bound.solve())}
+
+    def exact(self, seconds: float) -> tuple[float | None, float]:
+        """The best offline objective found in the time, and the bound that the search proved."""
+        module = import_module(f"...policies.{self.definition.kind}.exact", __package__)
+        objective, bound = module.solve(self.definition, filter(None, self._offline_stream()), seconds)
+        return None if objective is None else float(objective), float(bound)
+
+    def _offline_stream(self) -> Iterator[tuple[Request, Decision] | None]:
+        """Each binding request, and None for each other one. Any policy tells them apart; greedy is cheap."""
+        replay = Replay(msgspec.structs.replace(self.definition, policy="greedy"))
+        for decision, binding in replay.steps(self.spool, self.keep_going):
+            yield None if binding is None else (binding, decision)

@@ -1,0 +1,187 @@
+"""The plots of a comparison. Each policy keeps its colour throughout."""
+
+from collections.abc import Mapping
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+
+from ...policies.kinds import competitive_ratio
+from ..compare.study import Study
+from ..wording import format_number
+from .figures import INK, MUTED, PALETTE, label
+
+_HALF_WIDTH, _FULL_WIDTH, _HEIGHT = 5.9, 12.2, 2.9
+_NAMED_NODES = 40
+_CURVE_POINTS = 400
+# Shades that no policy has.
+_SEGMENT_COLOURS = ("#2b3a55", "#7c93b8", "#c9d5e8", "#b98a6b", "#e3c9b0", "#7fa891", "#c4dccd")
+
+
+def colours(study: Study) -> dict[str, str]:
+    return dict(zip(study.runs, cycle(PALETTE), strict=False))
+
+
+def ratio_over_time(study: Study) -> Figure:
+    figure, axes = _timeline(study, "ratio to the bound")
+    counts, kind = sorted(study.bounds.keys() - {0}), study.comparison.kind
+    for policy, colour in colours(study).items():
+        ratios = [
+            [
+                competitive_ratio(kind, run.objectives[count], study.bounds[count]) or np.nan
+                for count in counts
+            ]
+            for run in study.runs[policy]
+        ]
+        _draw_seeds(axes, counts, ratios, colour, first=policy == next(iter(study.runs)))
+    axes.axhline(1, color=MUTED, linewidth=0.9, linestyle="--")
+    if axes.get_ylim()[1] > 12:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=0.9)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if axes.get_ylim()[1] < 500 else (1,)))
+        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def objective_over_time(study: Study) -> Figure:
+    figure, axes = _timeline(study, "objective")
+    for policy, colour in colours(study).items():
+        runs = study.runs[policy]
+        series = [list(run.objectives.values()) for run in runs]
+        _draw_seeds(axes, list(runs[0].objectives), series, colour, first=policy == next(iter(study.runs)))
+    if study.bounds:
+        axes.plot(
+            *zip(*sorted(study.bounds.items()), strict=True), color=MUTED, linewidth=0.9, linestyle="--"
+        )
+    axes.set_ylim(bottom=0)
+    return figure
+
+
+def cost_breakdown(study: Study) -> Figure:
+    figure, axes = _stacked_bars({row.policy: row.parts for row in study.comparison.policies}, colours(study))
+    if (bound := study.comparison.bound) is not None:
+        axes.axvline(bound, color="#d1453b", linewidth=1.1, linestyle="--", label="bound")
+    _legend(axes)
+    return figure
+
+
+def rejections(study: Study) -> Figure:
+    rows = {row.policy: row.rejection_reasons for row in study.comparison.policies}
+    figure, axes = _stacked_bars(rows)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    _legend(axes)
+    return figure
+
+
+def names_nodes(study: Study) -> bool:
+    """Whether there are few enough nodes to give each its own bar."""
+    return all(len(runs[0].nodes) <= _NAMED_NODES for runs in study.runs.values())
+
+
+def load_by_node(study: Study, wide: bool) -> Figure:
+    """A row of bars for each policy, on one scale."""
+    names = [node.name for node in next(iter(study.runs.values()))[0].nodes]
+    longest = max(map(len, map(label, names)), default=0)
+    height = max(_HEIGHT, 0.5 * len(study.runs) + 0.045 * longest + 0.3)
+    figure = Figure((_FULL_WIDTH if wide else _HALF_WIDTH, height))
+    rows = figure.subplots(len(study.runs), sharex=True, sharey=True, squeeze=False)[:, 0]
+    for axes, (policy, colour) in zip(rows, colours(study).items(), strict=True):
+        loads = {node.name: node.load for node in study.runs[policy][0].nodes}
+        axes.bar(range(len(names)), [loads.get(name, 0.0) for name in names], 0.72, color=colour)
+        axes.set_ylabel(label(policy), rotation=0, ha="right", va="center", color=INK)
+        axes.yaxis.set_major_locator(MaxNLocator(2))
+        axes.tick_params(length=0, labelsize=8)
+        _format_loads(axes, study)
+    rows[-1].set_ylim(bottom=0)
+    rows[-1].set_xticks(
+        range(len(names)), list(map(label, names)), rotation=40, ha="right", rotation_mode="anchor"
+    )
+    return figure
+
+
+def load_profile(study: Study, wide: bool) -> Figure:
+    """Each policy's loads in falling order, which reads the same for fifty nodes and for fifty thousand."""
+    figure = Figure((_FULL_WIDTH if wide else _HALF_WIDTH, _HEIGHT))
+    axes = figure.subplots()
+    for position, (policy, colour) in enumerate(colours(study).items()):
+        loads = np.sort([node.load for node in study.runs[policy][0].nodes])[::-1]
+        shown = np.unique(np.linspace(0, len(loads) - 1, _CURVE_POINTS).astype(int))
+        axes.step(shown + 1, loads[shown], where="mid", color=colour, linewidth=1.6, zorder=20 - position)
+    axes.set(xlabel="busiest first", ylabel="load", xlim=(0, None), ylim=(0, None))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    _format_loads(axes, study)
+    return figure
+
+
+def _tick(value: float, _position: int) -> str:
+    for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M")):
+        if value >= size:
+            return f"{value / size:g}{suffix}" if suffix else f"{value:.3g}"
+    return format_number(float(value))
+
+
+def _format_loads(axes: Axes, study: Study) -> None:
+    """Only an admission pool's capacities are hard, so only its loads are shares of a whole."""
+    hard = study.comparison.kind == "admission"
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0) if hard else FuncFormatter(_tick))
+    axes.grid(axis="y")
+
+
+def _timeline(study: Study, quantity: str) -> tuple[Figure, Axes]:
+    figure = Figure((_HALF_WIDTH, _HEIGHT))
+    axes = figure.subplots()
+    axes.set(xlabel="requests so far", ylabel=quantity, xlim=(0, 1.01 * max(study.comparison.requests, 1)))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 2.5, 5, 10)))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.grid(axis="y")
+    return figure, axes
+
+
+def _draw_seeds(axes: Axes, counts: list[int], series: list[list[float]], colour: str, first: bool) -> None:
+    """The mean as a line, and the range over the seeds as a band. The first policy lies on top."""
+    values, marker = np.array(series, dtype=float), "o" if len(counts) < 10 else ""
+    width, layer = (2.1, 4) if first else (1.5, 3)
+    axes.plot(counts, values.mean(axis=0), marker=marker, markersize=3, color=colour, lw=width, zorder=layer)
+    if len(series) > 1:
+        axes.fill_between(counts, values.min(axis=0), values.max(axis=0), color=colour, alpha=0.15, lw=0)
+
+
+def _stacked_bars(
+    rows: Mapping[str, Mapping[str, float]], own_colours: Mapping[str, str] | None = None
+) -> tuple[Figure, Axes]:
+    """A bar for each policy. With a single segment, bars take `own_colours` if given."""
+    figure = Figure((_HALF_WIDTH, max(_HEIGHT, 0.3 * len(rows) + 0.7)))
+    axes = figure.subplots()
+    segments = list(dict.fromkeys(name for row in rows.values() for name in row))
+    totals, positions = np.zeros(len(rows)), range(len(rows))
+    for name, colour in zip(segments, cycle(_SEGMENT_COLOURS), strict=False):
+        widths = np.array([row.get(name, 0.0) for row in rows.values()])
+        if own_colours and len(segments) == 1:
+            axes.barh(positions, widths, 0.58, totals, color=list(own_colours.values()))
+        else:
+            axes.barh(positions, widths, 0.58, totals, color=colour, label=name)
+        totals = totals + widths
+    for position, total in enumerate(totals.tolist()):
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
+        place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
+        axes.annotate(format_number(total), (total, position), bbox=backing, **place)
+    axes.set_yticks(positions, list(map(label, rows)), color=INK)
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.14)
+    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.grid(axis="x")
+    return figure, axes
+
+
+def _legend(axes: Axes) -> None:
+    """Above the bars. This comes last, as it also fixes the scale."""
+    axes.set_xlim(left=0)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, borderpad=0.1)
