@@ -64,13 +64,18 @@ class CoveringBound:
 
     def feasible_objective(self) -> float | None:
         """The objective of a solution made from the last solve. None once constraints were forgotten."""
-        if self._forgot or not len(self._store):
-            return None if self._forgot else 0.0
+        if self._forgot:
+            return None
+        if not len(self._store):
+            return 0.0
         problem = self._problem()
         return problem.feasible_objective(self._levels[problem.variables])
 
     def _problem(self) -> Problem:
         return Problem(self._packing, self._store.matrix())
+
+    def _last_duals(self) -> Floats:
+        return np.pad(self._duals, (0, len(self._store) - len(self._duals)))
 
     def _solve_lp(self, problem: Problem, seconds: float) -> bool:
         """Whether the LP settled the bound. An LP that grows too large or too slow is not tried again."""
@@ -89,8 +94,8 @@ class CoveringBound:
         return True
 
     def _balance(self, problem: Problem) -> None:
-        duals = np.pad(self._duals, (0, len(self._store) - len(self._duals)))
-        balancer = Balancer(problem, self._levels[problem.variables], duals, self._weights[problem.rows])
+        levels, weights = self._levels[problem.variables], self._weights[problem.rows]
+        balancer = Balancer(problem, levels, self._last_duals(), weights)
         upper = math.inf
         for _ in range(_ROUNDS):
             self._bound = max(self._bound, balancer.run(_STEPS_PER_ROUND).value)
@@ -102,15 +107,16 @@ class CoveringBound:
 
     def _make_room(self) -> None:
         """Keep the constraints that the last solution covers most narrowly."""
-        self._simplex, self._lp_fits, self._forgot = None, False, True
         self.solve()
+        self._simplex, self._forgot = None, True
+        duals = self._last_duals()
         matrix = self._store.matrix()
-        covers: Floats = matrix.times(self._levels)
+        covers = matrix.times(self._levels)
         order = covers.argsort(kind="stable")[: int(_KEPT_SHARE * STORED_CONSTRAINTS)]
         fitting = np.diff(matrix.starts)[order].cumsum() <= _KEPT_SHARE * STORED_ENTRIES
         del matrix
         self._store.keep(order[fitting])
-        self._duals = self._duals[order[fitting]]
+        self._duals = duals[order[fitting]]
 
 
 def create(definition: Definition) -> CoveringBound:

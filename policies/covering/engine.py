@@ -6,6 +6,7 @@ from ...model.common import Definition, Request
 from ...model.covering import Constraint, CoveringDefinition, PackingRow
 from ...model.decisions import Decision
 from ..engine import NodeLoad, State
+from .auto import Auto
 from .ledger import Gap, Ledger
 from .packing import Packing
 from .primal_dual import PrimalDual
@@ -16,7 +17,9 @@ STATE_VERSION = 1
 
 
 def _create_policy(name: str, ledger: Ledger) -> Policy:
-    if name in ("auto", "primal-dual"):
+    if name == "auto":
+        return Auto(ledger)
+    if name == "primal-dual":
         return PrimalDual(ledger.packing)
     return Greedy(ledger) if name == "greedy" else PluginPolicy(ledger, name)
 
@@ -74,13 +77,14 @@ class CoveringEngine:
     def _answer(self, request: Request, seq: int | None) -> Decision:
         """With a `seq` the policy commits to its answer."""
         assert isinstance(request, Constraint)
-        rule, raised = self.policy.idle_rule, {}
+        rule, raised, free = self.policy.idle_rule, {}, None
         if (row := self._packing.row(request)) is None:
             raised = self.ledger.free_raise(request)
+            free = self._packing.undeclared(request)
         elif gap := self.ledger.gap(*row):
             rule, raises = self.policy.choose(request, gap, seq is not None)
             raised = self.ledger.name_raises(gap, raises)
-        return Decision(id=request.id, seq=seq, status="covered", raised=raised, rule=rule)
+        return Decision(id=request.id, seq=seq, status="covered", raised=raised, free=free, rule=rule)
 
     def _recorded_choice(self, gap: Gap, decision: Decision) -> Choice:
         raised, names = decision.raised or {}, self._packing.names
@@ -97,5 +101,6 @@ def warm_up() -> None:
     packing = [PackingRow("first", {"x": 1.0}), PackingRow("second", {"y": 1.0})]
     for policy in POLICIES:
         engine = CoveringEngine(CoveringDefinition(policy=policy, packing=packing))
-        for seq in range(1, 9):
+        # Enough constraints for `auto` to learn from them.
+        for seq in range(1, 10):
             engine.decide(Constraint(id=str(seq), cover={"x": 1.0, "y": 1.0}, need=float(seq)), seq)

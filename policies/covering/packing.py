@@ -1,5 +1,6 @@
 """The packing rows of a pool as a sparse matrix, and a constraint in terms of its columns."""
 
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +35,14 @@ class Packing:
     def __init__(self, definition: CoveringDefinition) -> None:
         self.row_names = [row.name for row in definition.packing]
         self.index: dict[str, int] = {}
-        variables, rows, values = [], [], []
+        variables, rows, values = array("q"), array("q"), array("d")
         for number, row in enumerate(definition.packing):
             for name in sorted(name for name, use in row.uses.items() if use):
                 variables.append(self.index.setdefault(name, len(self.index)))
                 rows.append(number)
                 values.append(row.uses[name] / row.limit)
         self.names = list(self.index)
-        self.declared_free = {
+        self._declared_free = {
             name for row in definition.packing for name in row.uses if name not in self.index
         }
         owners = np.array(variables, dtype=np.int64)
@@ -73,6 +74,11 @@ class Packing:
         order = variables.argsort()
         coefficients = np.fromiter(cover.values(), np.float64, len(cover))
         return Row(variables[order], coefficients[order], constraint.need)
+
+    def undeclared(self, constraint: Constraint) -> str | None:
+        """The first variable of the constraint that no packing row names, not even with a use of 0."""
+        free = (name for name, amount in constraint.cover.items() if amount and name not in self.index)
+        return min((name for name in free if name not in self._declared_free), default=None)
 
     def columns(self, variables: Ints) -> Columns:
         return Columns(*_gather(self.starts, self.rows, self.values, variables, self._unslotted))

@@ -29,7 +29,7 @@ def run_phases(
     the raises. Returns the constraint's dual, the new sum of all rows' weights, and whether the trial failed.
 
     After `single_phases` steps, a step may stand for many phases at the same rates. It is taken only if it
-    adds at most 1 to each load and leaves the constraint uncovered, which is all that Lemma 5 asks of a phase.
+    adds at most 1 to each load and leaves the constraint uncovered, which is all that Lemma 5 needs.
     """
     # Loads stay below the limit plus 1, so a weight is at most e^4 m^3 and cannot overflow.
     weights = np.empty(len(loads), np.float64)

@@ -28,12 +28,11 @@ import numpy as np
 from ...model.covering import Constraint
 from ...solver.arrays import Floats
 from ..engine import State
+from ..guard import PRIMAL_DUAL
 from .ledger import Gap
 from .packing import Packing
 from .phases import run_phases
 from .rules import Choice
-
-RULE = "primal-dual"
 
 # Phases are taken one by one for this many, or this much work. Only extreme ranges of numbers go further.
 SINGLE_PHASES = 2000
@@ -53,7 +52,7 @@ class Trial:
 
 
 class PrimalDual:
-    idle_rule = RULE
+    idle_rule = PRIMAL_DUAL
 
     def __init__(self, packing: Packing) -> None:
         self._packing = packing
@@ -62,7 +61,7 @@ class PrimalDual:
         self.reserve = np.zeros(packing.variable_count)
 
     def choose(self, constraint: Constraint, gap: Gap, commit: bool) -> Choice:
-        return Choice(RULE, self.cover(gap, commit))
+        return Choice(PRIMAL_DUAL, self.cover(gap, commit))
 
     def cover(self, gap: Gap, commit: bool) -> Floats:
         if not commit:
@@ -74,7 +73,7 @@ class PrimalDual:
 
     def follow(self, gap: Gap, choice: Choice) -> bool:
         """The theorem covers any raises that come out of the reserve."""
-        if choice.rule != RULE:
+        if choice.rule != PRIMAL_DUAL:
             return False
         self._grow(gap)
         excess = (choice.raises - self.reserve[gap.variables]) * gap.coefficients

@@ -1,4 +1,4 @@
-"""Constraints seen so far as an offline problem, and the bounds on its optimum that a pair of solutions proves.
+"""Constraints as an offline problem, and the bounds on its optimum that suggested solutions prove.
 
     minimise L      subject to  C x >= 1,  P x <= L,  x >= 0
     maximise sum y  subject to  C^T y <= P^T z,  sum z <= 1,  y >= 0,  z >= 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver.arrays import Floats, Ints
+from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
 from .packing import Packing
 from .problem import Problem
@@ -63,7 +63,7 @@ class Simplex:
             self._levels = scaled * self.unit / self._packing.peaks
         return self._vertex(problem, True)
 
-    def _broken(self, problem: Problem, needs: Floats, worth_adding: np.ndarray) -> Ints:
+    def _broken(self, problem: Problem, needs: Floats, worth_adding: Bools) -> Ints:
         covers = problem.constraints.times(self._levels[problem.variables])
         wanted = worth_adding & (covers < 1 - _TOLERANCE)
         wanted[self._lines[self._needs == needs[self._lines]]] = False

@@ -52,8 +52,7 @@ class ConstraintStore:
         """Forget all but these constraints, which are then numbered in the order given."""
         keys = list(self._positions)
         self._positions = {keys[old]: new for new, old in enumerate(positions.tolist())}
-        held = (np.frombuffer(part, part.typecode) for part in (self._starts, self._variables))
-        starts, variables = held
+        starts, variables = np.frombuffer(self._starts, np.int64), np.frombuffer(self._variables, np.int64)
         kept = Sparse(starts, variables, np.frombuffer(self._coefficients)).lines(positions)
         self._starts, self._variables = array("q", kept.starts.tobytes()), array("q", kept.indices.tobytes())
         self._coefficients = array("d", kept.values.tobytes())
