@@ -1,0 +1,52 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..daemon.config import Config
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
+
+
+class Level(StrEnum):
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def command(
+    config: ConfigPath,
+    listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Replaces http.listen.")] = None,
+    instance: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces instance.")] = None,
+    log_level: Annotated[Level, typer.Option(help="The least that is logged.")] = Level.info,
+) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    import asyncio
+    from dataclasses import replace
+
+    from ..daemon.addresses import parse_listen
+    from ..daemon.config import load_config
+    from ..daemon.logs import configure_logs
+    from ..daemon.topics import check_level
+
+    loaded = load_config(config)
+    if listen is not None:
+        loaded = replace(loaded, listen=parse_listen(listen, "--listen"))
+    if instance is not None:
+        check_level(instance, "--instance")
+        loaded = replace(loaded, instance=instance)
+    configure_logs(log_level)
+    asyncio.run(_serve(loaded))
+
+
+async def _serve(config: "Config") -> None:
+    from ..daemon.signals import stop_on_signal
+
+    stop = stop_on_signal()
+    from ..daemon.server import Daemon
+
+    daemon = Daemon(config)
+    async with daemon.running():
+        await daemon.run_while(stop.wait())

@@ -1,0 +1,205 @@
+"""A config file to checked settings. Everything that it names is read here, before anything starts."""
+
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from ..model.common import Definition
+from ..model.errors import InputError, quote, unknown
+from ..model.parsing import parse_definition
+from ..model.schema import Name, Strict, convert
+from ..replay.files.documents import read_toml
+from ..replay.traces import open_trace
+from . import topics
+from .addresses import (
+    DEFAULT_BROKER,
+    Address,
+    Broker,
+    load_certificate,
+    parse_broker,
+    parse_listen,
+    read_password,
+)
+
+Text = Annotated[str, msgspec.Meta(min_length=1, pattern=r"^[^\x00]*$")]
+Protocol = Literal["auto", "5", "3.1.1"]
+
+
+class BrokerSettings(Strict, frozen=True):
+    url: str = DEFAULT_BROKER
+    embedded: bool = True
+    prefix: Name = topics.DEFAULT_PREFIX
+    client_id: Name | None = None
+    protocol: Protocol = "auto"
+    keepalive_seconds: Annotated[int, msgspec.Meta(ge=1, le=65535)] = 30
+    username: Name | None = None
+    password_env: Name | None = None
+    password_file: Text | None = None
+    ca_file: Text | None = None
+    cert_file: Text | None = None
+    key_file: Text | None = None
+    server_cert_file: Text | None = None
+    server_key_file: Text | None = None
+    allow_anonymous: bool = False
+
+
+class _HttpSettings(Strict, frozen=True):
+    listen: str = "127.0.0.1:9464"
+
+
+class BoundSettings(Strict, frozen=True):
+    enabled: bool = True
+    interval_seconds: Annotated[float, msgspec.Meta(ge=0, le=86_400)] = 1.0
+
+
+class _File(Strict, frozen=True):
+    state: Text = "state"
+    journal: Text | None = None
+    instance: str | None = None
+    lease_seconds: Annotated[float, msgspec.Meta(ge=1, le=3600)] = 5.0
+    broker: BrokerSettings = BrokerSettings()
+    http: _HttpSettings = _HttpSettings()
+    bound: BoundSettings = BoundSettings()
+    pools: dict[str, dict[str, Any]] = msgspec.field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    state: Path
+    # A PostgreSQL URL, or None for SQLite in the state folder.
+    journal: str | None = field(repr=False)
+    instance: str | None
+    lease_seconds: float
+    broker: BrokerSettings = field(repr=False)
+    listen: Address
+    bound: BoundSettings
+    pools: dict[str, Definition]
+
+    def file(self, name: str | None) -> Path | None:
+        return None if name is None else _beside(self.path, name)
+
+    def broker_access(self) -> Broker:
+        """Reads the secrets and certificates. Commands that need only the journal never ask for them."""
+        settings = self.broker
+        try:
+            broker = parse_broker(
+                settings.url,
+                username=settings.username,
+                password=read_password(settings.password_env, self.file(settings.password_file)),
+                ca_file=self.file(settings.ca_file),
+                cert_file=self.file(settings.cert_file),
+                key_file=self.file(settings.key_file),
+            )
+            if settings.embedded:
+                self._check_embedded(broker)
+        except InputError as error:
+            raise InputError(f"{self.path}: broker.{error.message}", error.code) from None
+        return broker
+
+    def check_policies(self) -> None:
+        """Build each pool's engine, which refuses unknown policies and amounts that it cannot account."""
+        from ..policies.kinds import create_engine
+
+        for name, definition in self.pools.items():
+            try:
+                create_engine(definition)
+            except InputError as error:
+                raise error.at(f"{self.path}: pools.{name}") from None
+
+    def _check_embedded(self, broker: Broker) -> None:
+        settings = self.broker
+        if settings.protocol == "5":
+            raise InputError("protocol: the embedded broker speaks only 3.1.1")
+        if broker.username and not broker.password:
+            raise InputError("username: the embedded broker also needs password_env or password_file")
+        if not (
+            broker.address.is_loopback or broker.password or settings.cert_file or settings.allow_anonymous
+        ):
+            raise InputError(
+                f"url: an embedded broker at {broker.address} would be open to the whole network; "
+                "set username and password_file, or allow_anonymous = true, "
+                "or embedded = false to connect to a broker that runs there"
+            )
+        certificate = self.file(settings.server_cert_file)
+        if bool(broker.tls) != bool(certificate):
+            raise InputError("server_cert_file: an embedded broker needs this exactly when url is mqtts://")
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            load_certificate(context, certificate, self.file(settings.server_key_file), "server_cert_file")
+        if settings.cert_file and not settings.ca_file:
+            raise InputError("ca_file: the embedded broker needs this to check client certificates")
+
+
+def load_config(path: Path) -> Config:
+    data = read_toml(path)
+    try:
+        file = convert(data, _File)
+        _check_names(file)
+        return Config(
+            path=path,
+            state=_beside(path, file.state),
+            journal=file.journal,
+            instance=file.instance,
+            lease_seconds=file.lease_seconds,
+            broker=file.broker,
+            listen=parse_listen(file.http.listen, "http.listen"),
+            bound=file.bound,
+            pools={name: _read_pool(name, keys, path) for name, keys in file.pools.items()},
+        )
+    except InputError as error:
+        raise error.at(path) from None
+
+
+def choose_pool(name: str | None, known: list[str]) -> str:
+    """The pool that `--pool` names, or the only one."""
+    if name is None and len(known) == 1:
+        return known[0]
+    if name is None:
+        raise InputError(f"--pool is needed; the pools are {', '.join(map(quote, known))}")
+    if name not in known:
+        raise unknown("pool", name, known, "--pool")
+    return name
+
+
+def check_journal_url(url: str, place: str) -> None:
+    if not url.startswith(("postgresql://", "postgres://")):
+        raise InputError(f"{place}: expected a URL that starts with postgresql://")
+
+
+def _beside(config: Path, name: str) -> Path:
+    return config.absolute().parent / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+
+def _check_names(file: _File) -> None:
+    if not file.pools:
+        raise InputError("pools: there is no pool; add a table such as [pools.edge]", "missing_field")
+    for name in file.pools:
+        topics.check_pool_name(name, "pools")
+    topics.check_prefix(file.broker.prefix, "broker.prefix")
+    if file.broker.client_id is not None:
+        topics.check_level(file.broker.client_id, "broker.client_id")
+    if file.instance is not None:
+        topics.check_level(file.instance, "instance")
+    if file.journal is not None:
+        check_journal_url(file.journal, "journal")
+
+
+def _read_pool(name: str, keys: dict[str, Any], config: Path) -> Definition:
+    try:
+        if keys.get("name", name) != name:
+            raise InputError(f"name: the table names this pool, so it cannot be {quote(keys['name'])}")
+        keys = dict(keys)
+        if "trace" in keys:
+            with open_trace(_beside(config, convert(keys.pop("trace"), Text, "trace"))) as trace:
+                keys = trace.pool | keys
+        if isinstance(keys.get("nodes"), str) and keys.get("kind") in ("facility", "admission"):
+            from ..replay.importers.sheets import read_nodes
+
+            keys["nodes"] = read_nodes(_beside(config, convert(keys["nodes"], Text, "nodes")), keys["kind"])
+        return parse_definition(keys | {"name": name})
+    except InputError as error:
+        raise error.at(f"pools.{name}") from None

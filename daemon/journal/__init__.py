@@ -1,0 +1,35 @@
+"""The durable record of every pool: its definition, requests, decisions and latest snapshot."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...model.errors import InputError
+from .sql import SqlJournal
+from .sqlite import SqliteJournal
+
+if TYPE_CHECKING:
+    from .postgres import PostgresJournal
+
+
+def open_journal(state: Path, url: str | None, *, write: bool = False) -> SqlJournal:
+    """A config's journal. Reading works while a daemon runs; opening to write creates the journal."""
+    if url is None:
+        return SqliteJournal.in_folder(state, write=write)
+    return open_postgres(url, write=write)
+
+
+def open_postgres(url: str, *, write: bool) -> SqlJournal:
+    return _postgres()(url, write=write)
+
+
+def describe_journal(state: Path, url: str | None) -> str:
+    """Where a journal is, without its password and without opening it."""
+    return str(state / SqliteJournal.FILE) if url is None else _postgres().describe(url)
+
+
+def _postgres() -> "type[PostgresJournal]":
+    try:
+        from .postgres import PostgresJournal
+    except ImportError:
+        raise InputError("journal: PostgreSQL needs the extra: pip install 'allocd[postgres]'") from None
+    return PostgresJournal

@@ -1,0 +1,34 @@
+"""Names the first difference between a pool in a config and the same pool in a journal."""
+
+from typing import Any
+
+import msgspec
+
+from ...model.common import Definition
+from ...model.errors import quote
+
+
+def contradiction(stored: Definition, configured: Definition) -> str | None:
+    """None if they differ at most in their policy."""
+    if stored.kind != configured.kind:
+        return _difference(stored.kind, configured.kind, "kind")
+    return _difference(stored, msgspec.structs.replace(configured, policy=stored.policy), "")
+
+
+def _difference(stored: Any, configured: Any, place: str) -> str | None:
+    if stored == configured:
+        return None
+    if isinstance(stored, msgspec.Struct):
+        stored, configured = msgspec.structs.asdict(stored), msgspec.structs.asdict(configured)
+    elif isinstance(stored, list):
+        stored, configured = {item.name: item for item in stored}, {item.name: item for item in configured}
+    elif not isinstance(stored, dict):
+        return f"{place} is {quote(configured)} in the config but {quote(stored)} in the journal"
+    for key in configured | stored:
+        if key not in stored or key not in configured:
+            has, lacks = ("journal", "config") if key in stored else ("config", "journal")
+            return f"{place} has {quote(key)} in the {has} but not in the {lacks}"
+        step = key if key.isprintable() else quote(key)
+        if found := _difference(stored[key], configured[key], f"{place}.{step}" if place else step):
+            return found
+    return f"{place} are in another order in the config than in the journal"

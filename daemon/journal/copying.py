@@ -1,0 +1,90 @@
+"""Backup and migration: both copy pools from one journal to another, checking each record on the way."""
+
+from pathlib import Path
+
+from ...model.errors import AllocdError, InputError, quote
+from .records import Lease, Record
+from .sql import SqlJournal
+from .sqlite import SqliteJournal
+
+_BATCH_BYTES = 1024 * 1024
+_MOVED_TO = "moved_to"
+
+
+def back_up(source: SqlJournal, path: Path) -> dict[str, int]:
+    """Write a SQLite journal with each pool as of one commit, and count each pool's decisions."""
+    if path.exists():
+        raise InputError(f"{path} exists; a backup never overwrites")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with SqliteJournal.create(path) as target:
+        return {pool: _copy_pool(source, target, pool) for pool in source.pools()}
+
+
+def migrate(source: SqlJournal, target: SqlJournal) -> dict[str, int]:
+    """Copy every pool or none, then mark the source so that no daemon decides from it again."""
+    with target.transaction():
+        counts = {pool: _migrate_pool(source, target, pool) for pool in source.pools()}
+    source.set_meta(_MOVED_TO, target.place)
+    return counts
+
+
+def check_not_moved(journal: SqlJournal) -> None:
+    if place := journal.meta(_MOVED_TO):
+        raise AllocdError(f"the journal {journal.place} was migrated to {place}; set `journal` in the config")
+
+
+def check_nothing_left_behind(state: Path, pools: list[str]) -> None:
+    """Before a shared journal starts these pools empty, see that the state folder has none of them."""
+    if not pools or not (state / SqliteJournal.FILE).exists():
+        return
+    with SqliteJournal.read(state / SqliteJournal.FILE) as local:
+        for pool in local.pools():
+            if pool in pools and local.head(pool).seq:
+                raise AllocdError(
+                    f"pool {quote(pool)} has decisions in {local.place} and none in the shared journal; "
+                    "run allocd migrate first"
+                )
+
+
+def _migrate_pool(source: SqlJournal, target: SqlJournal, pool: str) -> int:
+    if pool not in target.pools():
+        return _copy_pool(source, target, pool)
+    # A migration that was cut off after its commit can be run again.
+    target.check_agrees(source.definition(pool))
+    seq = source.head(pool).seq
+    if seq > target.head(pool).seq or any(
+        ours != theirs
+        for ours, theirs in zip(source.records(pool), target.records(pool, 0, seq), strict=True)
+    ):
+        raise AllocdError(f"{target.place} already has another pool {quote(pool)}; nothing was copied")
+    return seq
+
+
+def _copy_pool(source: SqlJournal, target: SqlJournal, pool: str) -> int:
+    # Read before the head, so that it cannot be ahead of the copy.
+    snapshot = source.snapshot(pool)
+    head = source.head(pool)
+    target.register(source.definition(pool))
+    for change in source.policy_changes(pool):
+        if change.first_seq <= head.seq + 1:
+            target.record_policy(_take(target, pool), change)
+    lease = _take(target, pool)
+    batch: list[Record] = []
+    size = 0
+    for record in source.records(pool, 0, head.seq):
+        batch.append(record)
+        size += len(record.request) + len(record.decision)
+        if size >= _BATCH_BYTES:
+            target.commit(lease, batch, head)
+            batch, size = [], 0
+    target.commit(lease, batch, head)
+    if snapshot is not None:
+        target.save_snapshot(lease, snapshot)
+    return head.seq
+
+
+def _take(journal: SqlJournal, pool: str) -> Lease:
+    """A lease that has already run out. Nobody else can see the pool before the copy is whole."""
+    lease = journal.acquire(pool, "copy", 0, reclaim=True)
+    assert lease is not None
+    return lease

@@ -1,0 +1,72 @@
+"""The state folder's lock, and its note of how far the journal had come.
+
+SQLite opens a database whose write-ahead log was cut or deleted as if the last commits had never been, and
+it cannot miss a file that is gone. The note, written after each commit, shows both.
+"""
+
+import contextlib
+import fcntl
+import os
+from pathlib import Path
+
+import msgspec
+
+from ...model.errors import AllocdError, quote
+from .records import JournalCorrupt
+
+
+def try_lock(path: Path) -> int | None:
+    """A descriptor that holds the lock until every process that has it closes it or dies."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return None
+    return descriptor
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class StateFolder:
+    """Held by the one process that writes the journal."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / "journal.lock"
+        descriptor = try_lock(self._path)
+        if descriptor is None:
+            raise AllocdError(f"the state folder {folder} is in use: another allocd holds its lock")
+        self._descriptor = descriptor
+        try:
+            self._heads = msgspec.json.decode(self._path.read_bytes(), type=dict[str, int])
+        except (msgspec.DecodeError, UnicodeError):
+            self._heads = {}
+        self._length = self._path.stat().st_size
+
+    def check_reached(self, heads: dict[str, int], journal: Path) -> None:
+        for pool, seq in self._heads.items():
+            if (found := heads.get(pool, 0)) < seq:
+                held = f"holds {found:,}" if journal.exists() else "is missing"
+                raise JournalCorrupt(
+                    str(journal),
+                    f"pool {quote(pool)} had {seq:,} decisions, and the file {held} "
+                    f"(to go on without the rest, delete {self._path})",
+                )
+
+    def note(self, pool: str, seq: int) -> None:
+        """Not synced: after a power cut the note may be behind the journal, but never ahead of it."""
+        self._heads[pool] = seq
+        text = msgspec.json.encode(self._heads).ljust(self._length)
+        self._length = len(text)
+        with contextlib.suppress(OSError):
+            os.pwrite(self._descriptor, text, 0)
+
+    def close(self) -> None:
+        os.close(self._descriptor)

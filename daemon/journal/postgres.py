@@ -1,0 +1,151 @@
+"""The journal in PostgreSQL, which several daemons can share."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+
+from ...model.errors import InputError
+from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, LeaseLost, Record
+from .sql import COLUMNS, Row, SqlJournal, to_row
+
+_CONNECTIONS = 8
+# A server that has vanished must fail a call well before the kernel's quarter of an hour.
+_DEFAULTS = {
+    "application_name": "allocd",
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "tcp_user_timeout": 15_000,
+}
+# One statement, so the token is checked under the row's lock, and no lock waits on the daemon.
+_COMMIT = """
+    WITH fenced AS (
+        UPDATE allocd_pools SET seq = ?, objective = ?, published = ? WHERE pool = ? AND token = ?
+        RETURNING pool
+    ), added AS (
+        INSERT INTO allocd_decisions SELECT pool, batch.*
+        FROM fenced, unnest(?::bigint[], ?::bytea[], ?::bytea[], ?::bytea[], ?::bigint[]) AS batch
+    )
+    SELECT pool FROM fenced
+"""
+
+
+class PostgresJournal(SqlJournal):
+    shared = True
+    _NOW = "extract(epoch FROM clock_timestamp())::float8"
+
+    def __init__(self, url: str, *, write: bool) -> None:
+        self.place = self.describe(url)
+        self._options: dict[str, Any] = _DEFAULTS | conninfo_to_dict(url)
+        self._idle: list[psycopg.Connection[Row]] = []
+        self._places = threading.Semaphore(_CONNECTIONS)
+        self._thread = threading.local()
+        with ExitStack() as undo:
+            undo.callback(self.close)
+            if write and not self._exists():
+                self._create()
+            if not self._exists():
+                raise InputError(
+                    f"there is no journal at {self.place}; allocd serve creates it", "no_journal"
+                )
+            self._check_format(int(self.meta("format") or 0))
+            undo.pop_all()
+
+    @staticmethod
+    def describe(url: str) -> str:
+        try:
+            options = conninfo_to_dict(url)
+        except psycopg.Error:
+            # libpq's message repeats the URL, password included.
+            raise InputError("journal: not a valid postgresql:// URL") from None
+        # An unescaped @ or / in a password leaves the rest of it in the parts that messages show.
+        if any("@" in str(options.get(key, "")) for key in ("host", "port", "dbname")):
+            raise InputError("journal: write @ as %40 and / as %2F in the URL's password")
+        port = f":{options['port']}" if "port" in options else ""
+        return f"postgresql://{options.get('host', '')}{port}/{options.get('dbname', '')}"
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._session() as connection, connection.transaction():
+            yield
+
+    def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
+        rows = [to_row(record) for record in records]
+        columns = [[row[column] for row in rows] for column in range(5)]
+        if not self._query(_COMMIT, *head, *lease, *columns):
+            raise LeaseLost(f"pool {lease.pool} has another owner")
+
+    def close(self) -> None:
+        idle, self._idle = self._idle, []
+        for connection in idle:
+            connection.close()
+
+    def _query(self, sql: str, *parameters: object) -> list[Row]:
+        with self._session() as connection:
+            return connection.execute(sql.replace("?", "%b"), parameters, binary=True).fetchall()
+
+    def _execute(self, sql: str, *parameters: object) -> int:
+        with self._session() as connection:
+            return connection.execute(sql.replace("?", "%b"), parameters).rowcount
+
+    def _rows_with_ids(self, pool: str, keys: list[bytes]) -> list[Row]:
+        # A probe for each id. With `id = ANY(...)`, a plan made while the table was small scans all of it.
+        probe = f"SELECT {COLUMNS} FROM allocd_decisions WHERE pool = ? AND id = wanted LIMIT 1"
+        return self._query(
+            f"SELECT hit.* FROM unnest(?::bytea[]) AS wanted, LATERAL ({probe}) AS hit", keys, pool
+        )
+
+    @contextmanager
+    def _session(self) -> Iterator[psycopg.Connection[Row]]:
+        """A connection of this thread's own; the same one again within a transaction."""
+        if (held := getattr(self._thread, "connection", None)) is not None:
+            yield held
+            return
+        try:
+            with self._places, ExitStack() as undo:
+                connection = self._thread.connection = self._take_connection()
+                undo.callback(connection.close)
+                yield connection
+                undo.pop_all()
+                self._idle.append(connection)
+        except (psycopg.errors.DataCorrupted, psycopg.errors.UndefinedTable, psycopg.IntegrityError) as error:
+            raise JournalCorrupt(self.place, _first_line(error)) from None
+        except psycopg.Error as error:
+            self.close()  # If the server has restarted, the idle connections are dead too.
+            raise JournalUnavailable(
+                f"the journal {self.place} cannot be used: {_first_line(error)}"
+            ) from None
+        finally:
+            self._thread.connection = None
+
+    def _take_connection(self) -> psycopg.Connection[Row]:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            connection = psycopg.connect(autocommit=True, **self._options)
+        # A server's default must not weaken a commit; its stronger settings stay.
+        if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
+            connection.execute("SET synchronous_commit = on")
+        connection.execute("SET default_transaction_isolation = 'read committed'")
+        connection.execute("SET enable_seqscan = off")
+        connection.execute("SET jit = off")
+        return connection
+
+    def _exists(self) -> bool:
+        visible = "SELECT 1 FROM pg_class WHERE relname = 'allocd_meta' AND pg_table_is_visible(oid)"
+        return bool(self._query(visible))
+
+    def _create(self) -> None:
+        with self.transaction():
+            self._query("SELECT pg_advisory_xact_lock(hashtext('allocd'))")
+            if not self._exists():
+                self._create_tables("BYTEA")
+                self.set_meta("format", str(FORMAT))
+
+
+def _first_line(error: psycopg.Error) -> str:
+    return str(error).partition("\n")[0]

@@ -1,0 +1,87 @@
+"""What a journal holds, how it fails, and the part of it that deciding needs."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple, Protocol
+from zlib import crc32
+
+import msgspec
+
+from ...model.common import Request
+from ...model.decisions import Decision, decode_decision
+from ...model.errors import AllocdError
+from ...model.parsing import parse_request
+
+FORMAT = 1
+
+
+class JournalUnavailable(AllocdError):
+    """A passing fault, such as a full disk or a lost connection. A write may or may not have happened."""
+
+
+class JournalCorrupt(AllocdError):
+    """The journal is not what was written. Going on could change a decision."""
+
+    def __init__(self, place: str, cause: str) -> None:
+        super().__init__(f"the journal {place} is corrupt or truncated: {cause}; restore it from a backup")
+        self.cause = cause
+
+
+class LeaseLost(AllocdError):
+    """Another daemon owns the pool now. Nothing was written."""
+
+
+class Record(NamedTuple):
+    """A committed decision, as published, and its request, as sent. Both are JSON on one line."""
+
+    seq: int
+    id: str
+    request: bytes
+    decision: bytes
+
+    def parse(self, kind: str) -> tuple[Request, Decision]:
+        return parse_request(msgspec.json.decode(self.request), kind), decode_decision(self.decision)
+
+
+def checksum(seq: int, key: bytes, request: bytes, decision: bytes) -> int:
+    return crc32(decision, crc32(request, crc32(key, seq)))
+
+
+class Head(NamedTuple):
+    """A pool after its last commit."""
+
+    seq: int
+    objective: float
+    # The broker is known to have taken every decision up to this one.
+    published: int
+
+
+class Lease(NamedTuple):
+    """The right to write a pool. Each new owner raises the token, which voids the earlier leases."""
+
+    pool: str
+    token: int
+
+
+class PolicyChange(NamedTuple):
+    first_seq: int
+    policy: str
+    unix_time: float
+
+
+class Journal(Protocol):
+    """Every method blocks, and may raise `JournalUnavailable` or `JournalCorrupt`."""
+
+    def head(self, pool: str) -> Head: ...
+
+    def records(self, pool: str, after: int = 0, through: int | None = None) -> Iterator[Record]:
+        """In order and without gaps, by default up to the head."""
+
+    def find(self, pool: str, ids: Collection[str]) -> dict[str, Record]: ...
+
+    def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
+        """Append the records and move the head, durably and as one step, or raise `LeaseLost`."""
+
+    def snapshot(self, pool: str) -> bytes | None:
+        """The latest snapshot, if there is a sound one."""
+
+    def save_snapshot(self, lease: Lease, snapshot: bytes) -> None: ...

@@ -1,0 +1,233 @@
+"""The journal's tables and queries, in the SQL that SQLite and PostgreSQL share."""
+
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Self
+from zlib import crc32
+
+import msgspec
+
+from ...model.common import Definition
+from ...model.errors import AllocdError, InputError, quote
+from ...model.parsing import definition_to_dict, parse_definition
+from .contradictions import contradiction
+from .records import FORMAT, Head, JournalCorrupt, Lease, PolicyChange, Record, checksum
+
+Row = tuple[Any, ...]
+
+_TABLES = (
+    "allocd_meta (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    # Apart from the heads, since SQLite rewrites a whole row when one of its fields changes.
+    "allocd_definitions (pool TEXT PRIMARY KEY, definition {bytes} NOT NULL, checksum BIGINT NOT NULL)",
+    """allocd_pools (
+        pool TEXT PRIMARY KEY, seq BIGINT NOT NULL DEFAULT 0, objective DOUBLE PRECISION NOT NULL DEFAULT 0,
+        published BIGINT NOT NULL DEFAULT 0,
+        owner TEXT, token BIGINT NOT NULL DEFAULT 0, expires DOUBLE PRECISION NOT NULL DEFAULT 0)""",
+    """allocd_decisions (
+        pool TEXT NOT NULL, seq BIGINT NOT NULL, id {bytes} NOT NULL,
+        request {bytes} NOT NULL, decision {bytes} NOT NULL, checksum BIGINT NOT NULL,
+        PRIMARY KEY (pool, seq), UNIQUE (pool, id))""",
+    """allocd_policies (
+        pool TEXT NOT NULL, token BIGINT NOT NULL, first_seq BIGINT NOT NULL, policy TEXT NOT NULL,
+        unix_time DOUBLE PRECISION NOT NULL, PRIMARY KEY (pool, token))""",
+    "allocd_snapshots (pool TEXT PRIMARY KEY, state {bytes} NOT NULL, checksum BIGINT NOT NULL)",
+    "allocd_daemons (instance TEXT PRIMARY KEY, pools TEXT NOT NULL, expires DOUBLE PRECISION NOT NULL)",
+)
+COLUMNS = "seq, id, request, decision, checksum"
+_PAGE_BYTES = 1024 * 1024
+
+
+class SqlJournal(ABC):
+    """A `Journal`, and what owning, copying and reading pools need besides. Any thread may call it.
+
+    A daemon's every write is one statement or one call of `commit`, so a frozen daemon holds no lock.
+    """
+
+    # Where the journal is, for messages.
+    place: str
+    # Whether several daemons can write it.
+    shared: bool
+    # SQL for the database's time in seconds. Leases never depend on a daemon's clock.
+    _NOW: str
+
+    @abstractmethod
+    def _query(self, sql: str, *parameters: object) -> list[Row]: ...
+
+    @abstractmethod
+    def _execute(self, sql: str, *parameters: object) -> int:
+        """The number of rows changed."""
+
+    @abstractmethod
+    def _rows_with_ids(self, pool: str, keys: list[bytes]) -> list[Row]: ...
+
+    @abstractmethod
+    def transaction(self) -> AbstractContextManager[None]:
+        """Makes one step of all that this thread does meanwhile."""
+
+    @abstractmethod
+    def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def meta(self, name: str) -> str | None:
+        rows = self._query("SELECT value FROM allocd_meta WHERE name = ?", name)
+        return rows[0][0] if rows else None
+
+    def set_meta(self, name: str, value: str) -> None:
+        update = "ON CONFLICT (name) DO UPDATE SET value = excluded.value"
+        self._execute(f"INSERT INTO allocd_meta VALUES (?, ?) {update}", name, value)
+
+    def pools(self) -> list[str]:
+        return sorted(name for (name,) in self._query("SELECT pool FROM allocd_pools"))
+
+    def definition(self, pool: str) -> Definition:
+        """As first served, but with the policy that was last put in force."""
+        rows = self._query("SELECT definition, checksum FROM allocd_definitions WHERE pool = ?", pool)
+        if not rows and pool not in self.pools():
+            raise InputError(f"the journal {self.place} has no pool {quote(pool)} yet", "unknown_pool")
+        if not rows or not _is_sound(*rows[0]):
+            raise JournalCorrupt(self.place, f"the definition of pool {quote(pool)} is damaged")
+        policy = {"policy": changes[-1].policy} if (changes := self.policy_changes(pool)) else {}
+        return parse_definition(msgspec.json.decode(rows[0][0]) | policy)
+
+    def policy_changes(self, pool: str) -> list[PolicyChange]:
+        """The first entry is the policy that the pool started with."""
+        sql = "SELECT first_seq, policy, unix_time FROM allocd_policies WHERE pool = ? ORDER BY token"
+        return [PolicyChange(*row) for row in self._query(sql, pool)]
+
+    def head(self, pool: str) -> Head:
+        rows = self._query("SELECT seq, objective, published FROM allocd_pools WHERE pool = ?", pool)
+        if not rows:
+            raise JournalCorrupt(self.place, f"pool {quote(pool)} has gone")
+        return Head(*rows[0])
+
+    def records(self, pool: str, after: int = 0, through: int | None = None) -> Iterator[Record]:
+        through = self.head(pool).seq if through is None else through
+        sql = f"SELECT {COLUMNS} FROM allocd_decisions WHERE pool = ? AND seq > ? AND seq <= ? ORDER BY seq"
+        count = 16
+        while after < through:
+            last = min(after + count, through)
+            page = [self._record(pool, row) for row in self._query(sql, pool, after, last)]
+            if len(page) != last - after:
+                missing = min(set(range(after + 1, last + 1)) - {record.seq for record in page}, default=last)
+                raise JournalCorrupt(self.place, f"decision {missing} of pool {quote(pool)} is missing")
+            yield from page
+            size = sum(len(record.request) + len(record.decision) for record in page)
+            after, count = last, max(1, min(2 * count, 1000, count * _PAGE_BYTES // size))
+
+    def find(self, pool: str, ids: Collection[str]) -> dict[str, Record]:
+        rows = self._rows_with_ids(pool, [name.encode() for name in ids]) if ids else []
+        return {record.id: record for record in (self._record(pool, row) for row in rows)}
+
+    def snapshot(self, pool: str) -> bytes | None:
+        rows = self._query("SELECT state, checksum FROM allocd_snapshots WHERE pool = ?", pool)
+        return rows[0][0] if rows and _is_sound(*rows[0]) else None
+
+    def save_snapshot(self, lease: Lease, snapshot: bytes) -> None:
+        self._execute(
+            "INSERT INTO allocd_snapshots SELECT pool, ?, ? FROM allocd_pools WHERE pool = ? AND token = ? "
+            "ON CONFLICT (pool) DO UPDATE SET state = excluded.state, checksum = excluded.checksum",
+            *(snapshot, crc32(snapshot), *lease),
+        )
+
+    def check_agrees(self, definition: Definition) -> None:
+        """Refuse a definition that differs from the stored one in more than its policy."""
+        if definition.name not in self.pools():
+            return
+        if difference := contradiction(self.definition(definition.name), definition):
+            raise InputError(
+                f"pools.{definition.name}: {difference}. Of a pool that has been served only the policy can "
+                "change: send add_node or drain requests, or give the new pool another name",
+                "contradicts_journal",
+            )
+
+    def register(self, definition: Definition) -> None:
+        """Add a pool, unless it is there."""
+        pool, stored = definition.name, msgspec.json.encode(definition_to_dict(definition))
+        if pool not in self.pools():
+            sql = "INSERT INTO allocd_definitions VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+            self._execute(sql, pool, stored, crc32(stored))
+            self._execute("INSERT INTO allocd_pools (pool) VALUES (?) ON CONFLICT DO NOTHING", pool)
+        self.check_agrees(definition)
+
+    def acquire(self, pool: str, owner: str, seconds: float, *, reclaim: bool = False) -> Lease | None:
+        """Take a pool whose lease has run out, or with `reclaim` one that an owner of this name has left."""
+        free = f"(expires <= {self._NOW} OR owner = ?)"
+        former = owner if reclaim else ""
+        for (token,) in self._query(
+            f"SELECT token FROM allocd_pools WHERE pool = ? AND {free}", pool, former
+        ):
+            taken = f"owner = ?, token = token + 1, expires = {self._NOW} + ?"
+            sql = f"UPDATE allocd_pools SET {taken} WHERE pool = ? AND token = ? AND {free}"
+            if self._execute(sql, owner, seconds, pool, token, former):
+                return Lease(pool, token + 1)
+        return None
+
+    def renew(self, lease: Lease, seconds: float) -> bool:
+        """Let the lease run out that long from now; 0 gives it up. False if it has passed to another."""
+        sql = f"UPDATE allocd_pools SET expires = {self._NOW} + ? WHERE pool = ? AND token = ?"
+        return self._execute(sql, seconds, *lease) > 0
+
+    def attend(self, instance: str, pools: str, seconds: float) -> int:
+        """Count as alive for that long, and learn how many live daemons offer the same pools."""
+        self._execute(f"DELETE FROM allocd_daemons WHERE expires <= {self._NOW}")
+        self._execute(
+            f"INSERT INTO allocd_daemons VALUES (?, ?, {self._NOW} + ?) "
+            "ON CONFLICT (instance) DO UPDATE SET pools = excluded.pools, expires = excluded.expires",
+            *(instance, pools, seconds),
+        )
+        return max(1, len(self._query("SELECT instance FROM allocd_daemons WHERE pools = ?", pools)))
+
+    def adopt_policy(self, lease: Lease, policy: str) -> None:
+        """Record that this policy decides from here on, unless it already does."""
+        changes = self.policy_changes(lease.pool)
+        if not changes or changes[-1].policy != policy:
+            self.record_policy(lease, PolicyChange(self.head(lease.pool).seq + 1, policy, time.time()))
+
+    def record_policy(self, lease: Lease, change: PolicyChange) -> None:
+        """At most one change for each lease."""
+        source = "SELECT pool, token, ?, ?, ? FROM allocd_pools WHERE pool = ? AND token = ?"
+        self._execute(f"INSERT INTO allocd_policies {source}", *change, *lease)
+
+    def _create_tables(self, bytes_type: str) -> None:
+        for table in _TABLES:
+            self._execute(f"CREATE TABLE {table.format(bytes=bytes_type)}")
+        self.set_meta("identity", uuid.uuid4().hex)
+
+    def _check_format(self, found: int) -> None:
+        if found > FORMAT:
+            raise AllocdError(
+                f"the journal {self.place} has format {found}, which is newer than this allocd reads "
+                f"(format {FORMAT}); upgrade allocd. The journal was not changed"
+            )
+        if found < 1:
+            raise JournalCorrupt(self.place, "it is empty, or no journal of allocd")
+
+    def _record(self, pool: str, row: Row) -> Record:
+        seq, key, request, decision, stored = row
+        try:
+            if checksum(seq, key, request, decision) == stored:
+                return Record(seq, key.decode(), request, decision)
+        except TypeError:
+            pass
+        raise JournalCorrupt(self.place, f"decision {seq} of pool {quote(pool)} fails its checksum")
+
+
+def to_row(record: Record) -> Row:
+    """The values of `COLUMNS`."""
+    seq, key = record.seq, record.id.encode()
+    return seq, key, record.request, record.decision, checksum(seq, key, record.request, record.decision)
+
+
+def _is_sound(content: object, stored: int) -> bool:
+    return isinstance(content, bytes) and crc32(content) == stored

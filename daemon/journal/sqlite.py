@@ -1,0 +1,176 @@
+"""The journal in one SQLite file, with a write-ahead log that is synced at every commit."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Self
+
+from ...model.errors import InputError
+from .folder import StateFolder, sync_folder
+from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, LeaseLost, Record
+from .sql import COLUMNS, Row, SqlJournal, to_row
+
+# A larger file is not read whole at the start. Its checksums are checked as its records are read.
+_VERIFIED_BYTES = 8 * 1024 * 1024
+# Statements take many rows, since each step gives up the interpreter lock. Old SQLite allows 999 parameters.
+_ROWS_AT_ONCE = 128
+
+
+class SqliteJournal(SqlJournal):
+    FILE = "journal.db"
+    shared = False
+    _NOW = "((julianday('now') - 2440587.5) * 86400)"
+
+    def __init__(self, path: Path, mode: str = "ro", folder: StateFolder | None = None) -> None:
+        """`mode` is SQLite's: `ro`, `rw`, or `rwc` to create."""
+        self.place = str(path)
+        self._uri = f"{path.absolute().as_uri()}?mode={mode}"
+        self._folder = folder
+        self._lock = threading.RLock()
+        self._connection: sqlite3.Connection | None = None
+
+    @classmethod
+    def in_folder(cls, state: Path, *, write: bool) -> Self:
+        path = state / cls.FILE
+        if not write:
+            return cls.read(path)
+        with ExitStack() as undo:
+            folder = StateFolder(state)
+            undo.callback(folder.close)
+            if not path.exists():
+                folder.check_reached({}, path)
+                with cls.create(path):
+                    pass
+            # Checked through a read-only connection, so that a journal that is refused stays as it is.
+            with cls.read(path) as reader:
+                if path.stat().st_size <= _VERIFIED_BYTES:
+                    reader._verify()
+                folder.check_reached({pool: reader.head(pool).seq for pool in reader.pools()}, path)
+            journal = cls(path, "rw", folder)
+            journal._query("PRAGMA journal_mode = WAL")
+            # The lock shows that no owner is left.
+            journal._execute("UPDATE allocd_pools SET expires = 0")
+            undo.pop_all()
+        return journal
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        if not path.is_file():
+            raise InputError(f"there is no journal at {path}; allocd serve creates it", "no_journal")
+        journal = cls(path)
+        if path.stat().st_size == 0:  # SQLite would take it for a new database, and drop its log.
+            raise JournalCorrupt(journal.place, "the file is empty")
+        with ExitStack() as undo:
+            undo.callback(journal.close)
+            journal._check_format(journal._query("PRAGMA user_version")[0][0])
+            undo.pop_all()
+        return journal
+
+    @classmethod
+    @contextmanager
+    def create(cls, path: Path) -> Iterator[Self]:
+        """A new journal to fill. It gets its name only once it is whole."""
+        partial = path.with_name(f".{path.name}.partial")
+        partial.unlink(missing_ok=True)
+        try:
+            with cls(partial, "rwc") as journal, journal.transaction():
+                journal._create_tables("BLOB")
+                journal._execute(f"PRAGMA user_version = {FORMAT}")
+                yield journal
+            partial.rename(path)
+            sync_folder(path.parent)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._session() as connection:
+            if connection.in_transaction:
+                yield
+                return
+            connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+            except BaseException:
+                if self._connection is connection:
+                    connection.rollback()
+                raise
+            connection.execute("COMMIT")
+
+    def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
+        rows = [(lease.pool, *to_row(record)) for record in records]
+        move = "UPDATE allocd_pools SET seq = ?, objective = ?, published = ? WHERE pool = ? AND token = ?"
+        with self._lock:
+            with self.transaction():
+                if not self._execute(move, *head, *lease):
+                    raise LeaseLost(f"pool {lease.pool} has another owner")
+                for start in range(0, len(rows), _ROWS_AT_ONCE):
+                    part = rows[start : start + _ROWS_AT_ONCE]
+                    sql = "INSERT INTO allocd_decisions VALUES " + ",".join(["(?,?,?,?,?,?)"] * len(part))
+                    self._execute(sql, *[value for row in part for value in row])
+            if self._folder is not None:
+                self._folder.note(lease.pool, head.seq)
+
+    def close(self) -> None:
+        with self._lock:
+            self._disconnect()
+            if self._folder is not None:
+                self._folder.close()
+                self._folder = None
+
+    def _query(self, sql: str, *parameters: object) -> list[Row]:
+        with self._session() as connection:
+            return connection.execute(sql, parameters).fetchall()
+
+    def _execute(self, sql: str, *parameters: object) -> int:
+        with self._session() as connection:
+            return connection.execute(sql, parameters).rowcount
+
+    def _rows_with_ids(self, pool: str, keys: list[bytes]) -> list[Row]:
+        rows = []
+        for start in range(0, len(keys), _ROWS_AT_ONCE):
+            part = keys[start : start + _ROWS_AT_ONCE]
+            marks = ",".join("?" * len(part))
+            sql = f"SELECT {COLUMNS} FROM allocd_decisions WHERE pool = ? AND id IN ({marks})"
+            rows += self._query(sql, pool, *part)
+        return rows
+
+    @contextmanager
+    def _session(self) -> Iterator[sqlite3.Connection]:
+        """The connection, for one thread at a time. It is opened anew after an error."""
+        with self._lock:
+            try:
+                self._connection = self._connection or self._connect()
+                yield self._connection
+            except UnicodeDecodeError:
+                raise JournalCorrupt(self.place, "it holds damaged text") from None
+            except sqlite3.DatabaseError as error:
+                self._disconnect()
+                # SQLite reports a missing table with its generic code, among the operational errors.
+                code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+                if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
+                    raise JournalUnavailable(f"the journal {self.place} cannot be used: {error}") from None
+                raise JournalCorrupt(self.place, str(error)) from None
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            self._uri, uri=True, isolation_level=None, check_same_thread=False, cached_statements=512
+        )
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
+        return connection
+
+    def _disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def _verify(self) -> None:
+        [(verdict,)] = self._query("PRAGMA integrity_check(1)")
+        if verdict != "ok":
+            raise JournalCorrupt(self.place, " ".join(verdict.split()))
+        for pool in self.pools():
+            for _ in self.records(pool):
+                pass

@@ -1,0 +1,40 @@
+"""Logs go to standard error: in colour on a terminal, and otherwise as one JSON object a line."""
+
+import contextlib
+import logging
+import sys
+
+import structlog
+from structlog.typing import Processor
+
+
+class _StandardError:
+    """A log on a full disk, or in a closed pipe, must not stop the daemon."""
+
+    def write(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            sys.stderr.write(line + "\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = write
+
+
+class _Relay(logging.Handler):
+    """Takes what libraries log through the standard library."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().warning(record.getMessage(), library=record.name, exc_info=record.exc_info)
+
+
+def configure_logs(level: str) -> None:
+    renderers: list[Processor] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    if sys.stderr.isatty():
+        # Rich tracebacks would show local variables, and with them secrets. repr escapes control characters.
+        plain = structlog.dev.plain_traceback
+        renderers = [structlog.dev.ConsoleRenderer(exception_formatter=plain, repr_native_str=True)]
+    structlog.configure(
+        processors=[structlog.processors.add_log_level, structlog.processors.TimeStamper("iso"), *renderers],
+        wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
+        logger_factory=lambda *_: _StandardError(),
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[_Relay()])
