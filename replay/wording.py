@@ -1,7 +1,7 @@
 """Numbers and users' text as people read them, in terminals and in reports."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 
 
 def printable(text: str) -> str:
@@ -22,6 +22,17 @@ def format_number(number: float | None) -> str:
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number + 0.0:,.6g}"
 
 
+def column_format(numbers: Collection[float]) -> Callable[[float], str]:
+    """A format under which these numbers line up: the same decimals, and five digits for the largest."""
+    largest = max(map(abs, numbers), default=0.0)
+    if not 1e-3 <= largest < 1e15:
+        return format_number
+    most = max(0, 4 - math.floor(math.log10(largest)))
+    enough = (places for places in range(most) if all(round(n, places) == round(n, most) for n in numbers))
+    decimals = next(enough, most)
+    return lambda number: f"{number:,.{decimals}f}"
+
+
 def format_counts(amounts: Mapping[str, float]) -> str:
     """Named amounts on one line: `placed 12, rejected 3`."""
     return ", ".join(f"{name} {format_number(amount)}" for name, amount in amounts.items())
@@ -37,7 +48,7 @@ def format_seconds(seconds: float | None) -> str:
     """A duration to three digits, in the unit that suits it."""
     if seconds is None:
         return "-"
-    for unit, size, below in (("us", 1e-6, 999.5), ("ms", 1e-3, 999.5), ("s", 1, 120), ("min", 60, 120)):
+    for unit, size, below in (("µs", 1e-6, 999.5), ("ms", 1e-3, 999.5), ("s", 1, 120), ("min", 60, 120)):
         if seconds / size < below:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds / 3600:,.1f} h"

@@ -1,39 +1,39 @@
 """A comparison as rows and sentences, for the terminal, the report and CSV."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from ..wording import format_number, format_ratio, format_seconds
-from .results import Comparison, Summary
-
-Column = tuple[str, Callable[[Summary], str]]
+from ..wording import column_format, format_number, format_ratio, format_seconds
+from .results import Comparison
 
 
 def summary_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row of text for each policy."""
-    columns = list(_columns(comparison))
-    return [name for name, _ in columns], [[cell(row) for _, cell in columns] for row in comparison.policies]
+    columns = dict(_columns(comparison))
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def _columns(comparison: Comparison) -> Iterator[Column]:
-    def part(name: str) -> Column:
-        return name, lambda row: format_number(row.parts[name])
-
-    yield "policy", lambda row: row.policy
-    yield "objective", lambda row: format_number(row.objective)
-    if len(parts := comparison.policies[0].parts) > 1:
-        yield from map(part, parts)
+def _columns(comparison: Comparison) -> Iterator[tuple[str, list[str]]]:
+    rows = comparison.policies
+    yield "policy", [row.policy for row in rows]
+    yield "objective", _aligned([row.objective for row in rows])
+    if len(rows[0].parts) > 1:
+        yield from ((name, _aligned([row.parts[name] for row in rows])) for name in rows[0].parts)
     if comparison.bound is not None:
-        yield "ratio", lambda row: format_ratio(row.ratio)
+        yield "ratio", [format_ratio(row.ratio) for row in rows]
         if len(comparison.seeds) > 1:
-            yield "worst", lambda row: format_ratio(row.worst_ratio)
+            yield "worst", [format_ratio(row.worst_ratio) for row in rows]
     if comparison.exact is not None:
-        yield "to exact", lambda row: format_ratio(row.exact_ratio)
+        yield "to exact", [format_ratio(row.exact_ratio) for row in rows]
     if comparison.kind != "covering":
-        yield "opened", lambda row: format_number(round(row.nodes_opened, 1))
-        yield "rejected", lambda row: format_number(round(row.rejections, 1))
-    if any(row.invalid for row in comparison.policies):
-        yield "invalid", lambda row: format_number(round(row.invalid, 1))
-    yield "per decision", lambda row: format_seconds(row.seconds_per_decision)
+        yield "opened", _aligned([round(row.nodes_opened, 1) for row in rows])
+        yield "rejected", _aligned([round(row.rejections, 1) for row in rows])
+    if any(row.invalid for row in rows):
+        yield "invalid", _aligned([round(row.invalid, 1) for row in rows])
+    yield "per decision", [format_seconds(row.seconds_per_decision) for row in rows]
+
+
+def _aligned(numbers: list[float]) -> list[str]:
+    return list(map(column_format(numbers), numbers))
 
 
 def subject(comparison: Comparison) -> str:

@@ -16,7 +16,7 @@ from . import plots
 from .figures import inline_svg, plot_style
 
 # Beyond this many nodes, their names need the page's whole width.
-_NODES_IN_HALF_WIDTH = 16
+_NODES_IN_HALF_WIDTH = 12
 
 
 class Panel(NamedTuple):

@@ -5,19 +5,29 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import (
+    EngFormatter,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+)
 
 from ...policies.kinds import competitive_ratio
 from ..compare.study import Study
-from ..wording import format_number
+from ..wording import column_format, format_number
 from .figures import INK, MUTED, PALETTE, label
 
 _HALF_WIDTH, _FULL_WIDTH, _HEIGHT = 5.9, 12.2, 2.9
-_NAMED_NODES = 40
+_NAMED_NODES = 32
 _CURVE_POINTS = 400
+_TICK_STEPS = (1, 2, 2.5, 5, 10)
 # Shades that no policy has.
 _SEGMENT_COLOURS = ("#2b3a55", "#7c93b8", "#c9d5e8", "#b98a6b", "#e3c9b0", "#7fa891", "#c4dccd")
+_LOAD_SHADES = LinearSegmentedColormap.from_list("load", ("#f1f4f9", "#8aa5cf", "#2b3a55"))
 
 
 def colours(study: Study) -> dict[str, str]:
@@ -71,34 +81,43 @@ def cost_breakdown(study: Study) -> Figure:
 def rejections(study: Study) -> Figure:
     rows = {row.policy: row.rejection_reasons for row in study.comparison.policies}
     figure, axes = _stacked_bars(rows)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_TICK_STEPS))
     _legend(axes)
     return figure
 
 
 def names_nodes(study: Study) -> bool:
-    """Whether there are few enough nodes to give each its own bar."""
-    return all(len(runs[0].nodes) <= _NAMED_NODES for runs in study.runs.values())
+    """Whether there are few enough nodes to give each its own cell."""
+    return all(0 < len(runs[0].nodes) <= _NAMED_NODES for runs in study.runs.values())
 
 
 def load_by_node(study: Study, wide: bool) -> Figure:
-    """A row of bars for each policy, on one scale."""
-    names = [node.name for node in next(iter(study.runs.values()))[0].nodes]
-    longest = max(map(len, map(label, names)), default=0)
-    height = max(_HEIGHT, 0.5 * len(study.runs) + 0.045 * longest + 0.3)
-    figure = Figure((_FULL_WIDTH if wide else _HALF_WIDTH, height))
-    rows = figure.subplots(len(study.runs), sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, (policy, colour) in zip(rows, colours(study).items(), strict=True):
-        loads = {node.name: node.load for node in study.runs[policy][0].nodes}
-        axes.bar(range(len(names)), [loads.get(name, 0.0) for name in names], 0.72, color=colour)
-        axes.set_ylabel(label(policy), rotation=0, ha="right", va="center", color=INK)
-        axes.yaxis.set_major_locator(MaxNLocator(2))
-        axes.tick_params(length=0, labelsize=8)
-        _format_loads(axes, study)
-    rows[-1].set_ylim(bottom=0)
-    rows[-1].set_xticks(
-        range(len(names)), list(map(label, names)), rotation=40, ha="right", rotation_mode="anchor"
+    """A cell for each policy and node, darker with more load."""
+    by_policy = [{node.name: node.load for node in runs[0].nodes} for runs in study.runs.values()]
+    names = list(dict.fromkeys(name for loads in by_policy for name in loads))
+    loads = np.array([[loads.get(name, 0.0) for name in names] for loads in by_policy])
+    longest = max(map(len, map(label, names)))
+    figure = Figure(
+        (
+            _FULL_WIDTH if wide else _HALF_WIDTH,
+            min(0.7 * len(loads), 0.2 * len(loads) + 1.5) + 0.05 * longest + 0.3,
+        )
     )
+    axes = figure.subplots()
+    hard = study.comparison.kind == "admission"
+    darkest = 1.0 if hard else float(loads.max()) or 1.0
+    axes.pcolormesh(loads, cmap=_LOAD_SHADES, vmin=0, vmax=darkest, edgecolors="white", linewidth=2)
+    for (row, column), load in np.ndenumerate(loads):
+        text = f"{load:.0%}" if hard else _short(load, darkest)
+        colour = "white" if load > 0.55 * darkest else INK if load else MUTED
+        size = 8.5 if len(names) <= 20 else 6.5
+        axes.text(column + 0.5, row + 0.5, text, color=colour, size=size, ha="center", va="center")
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(np.arange(len(names)) + 0.5, list(map(label, names)), **slant)
+    axes.set_yticks(np.arange(len(loads)) + 0.5, list(map(label, study.runs)), color=INK)
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
     return figure
 
 
@@ -108,11 +127,14 @@ def load_profile(study: Study, wide: bool) -> Figure:
     axes = figure.subplots()
     for position, (policy, colour) in enumerate(colours(study).items()):
         loads = np.sort([node.load for node in study.runs[policy][0].nodes])[::-1]
-        shown = np.unique(np.linspace(0, len(loads) - 1, _CURVE_POINTS).astype(int))
+        shown = np.unique(np.linspace(0, len(loads) - 1, min(len(loads), _CURVE_POINTS)).astype(int))
         axes.step(shown + 1, loads[shown], where="mid", color=colour, linewidth=1.6, zorder=20 - position)
     axes.set(xlabel="busiest first", ylabel="load", xlim=(0, None), ylim=(0, None))
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
-    _format_loads(axes, study)
+    # Only an admission pool's capacities are hard, so only its loads are shares of a whole.
+    hard = study.comparison.kind == "admission"
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0) if hard else FuncFormatter(_tick))
+    axes.grid(axis="y")
     return figure
 
 
@@ -123,18 +145,18 @@ def _tick(value: float, _position: int) -> str:
     return format_number(float(value))
 
 
-def _format_loads(axes: Axes, study: Study) -> None:
-    """Only an admission pool's capacities are hard, so only its loads are shares of a whole."""
-    hard = study.comparison.kind == "admission"
-    axes.yaxis.set_major_formatter(PercentFormatter(1, 0) if hard else FuncFormatter(_tick))
-    axes.grid(axis="y")
+def _short(load: float, largest: float) -> str:
+    """Four or five characters, in the style that suits the largest load."""
+    if load and 0.1 <= largest < 1000:
+        return f"{load:.{2 if largest < 10 else 1 if largest < 100 else 0}f}"
+    return EngFormatter(sep="")(float(f"{load:.3g}"))
 
 
 def _timeline(study: Study, quantity: str) -> tuple[Figure, Axes]:
     figure = Figure((_HALF_WIDTH, _HEIGHT))
     axes = figure.subplots()
     axes.set(xlabel="requests so far", ylabel=quantity, xlim=(0, 1.01 * max(study.comparison.requests, 1)))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 2.5, 5, 10)))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_TICK_STEPS))
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(axis="y")
@@ -165,16 +187,17 @@ def _stacked_bars(
         else:
             axes.barh(positions, widths, 0.58, totals, color=colour, label=name)
         totals = totals + widths
+    spell = column_format(totals.tolist())
     for position, total in enumerate(totals.tolist()):
         backing = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
         place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
-        axes.annotate(format_number(total), (total, position), bbox=backing, **place)
+        axes.annotate(spell(total), (total, position), bbox=backing, **place)
     axes.set_yticks(positions, list(map(label, rows)), color=INK)
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.14)
     axes.tick_params(axis="y", length=0)
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=_TICK_STEPS))
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(axis="x")
     return figure, axes

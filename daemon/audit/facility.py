@@ -1,0 +1,67 @@
+"""In a facility pool each job goes to a node that it allows, and a node is opened exactly once."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .faults import Fault, Record, expect
+from .fleet import FleetLedger
+
+
+class _Job(NamedTuple):
+    node: str
+    load: float
+    cost: float
+
+
+class FacilityLedger(FleetLedger):
+    def __init__(self, definition: Record) -> None:
+        super().__init__(definition)
+        self._congestion_weight: float = definition.get("congestion_weight", 1)
+        self._open: set[str] = set()
+        self._jobs: dict[str, _Job] = {}
+
+    def place(self, job: Record, decision: Record) -> list[str]:
+        name = decision["node"]
+        self.check_nodes([name], job)
+        if name not in self._named_nodes(job):
+            raise Fault("selector", f"the job is placed on {name!r}, which its maps do not name")
+        expect(decision, "opened", name not in self._open)
+        self._open.add(name)
+        amounts = (job.get("load", 0), job.get("cost", 0))
+        self._jobs[job["id"]] = _Job(
+            name, *(each[name] if isinstance(each, dict) else each for each in amounts)
+        )
+        return [name]
+
+    def check_rejection(self, job: Record) -> None:
+        for name in self._named_nodes(job):
+            if self.takes(name, job):
+                raise Fault("rejection", f"the job is rejected, though node {name!r} could take it")
+
+    def free(self, job_id: str) -> None:
+        del self._jobs[job_id]
+
+    def add(self, node: Record) -> None:
+        name = node["name"]
+        if self.job_counts[name] and _terms(node) != _terms(self.nodes[name]):
+            raise Fault("node", f"node {name!r} changes its capacity or opening cost while it holds jobs")
+
+    def close(self, name: str) -> None:
+        self._open.discard(name)
+
+    def objective(self) -> float:
+        loads = defaultdict(list)
+        for job in self._jobs.values():
+            loads[job.node].append(job.load / self.nodes[job.node].get("capacity", 1))
+        congestion = self._congestion_weight * max(map(math.fsum, loads.values()), default=0.0)
+        opening = math.fsum(self.nodes[name].get("open_cost", 0) for name in self._open)
+        return congestion + opening + math.fsum(job.cost for job in self._jobs.values())
+
+    def _named_nodes(self, job: Record) -> Collection[str]:
+        return next((job[key] for key in ("load", "cost") if isinstance(job.get(key), dict)), self.nodes)
+
+
+def _terms(node: Record) -> tuple[float, float]:
+    return node.get("capacity", 1), node.get("open_cost", 0)

@@ -1,0 +1,28 @@
+"""What every ledger of the audit has in common."""
+
+from typing import Any, Protocol
+
+Record = dict[str, Any]
+"""A definition, a request or a decision, as plain JSON data."""
+
+
+class Fault(Exception):
+    """A record breaks a rule. `code` is stable across releases."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+
+
+class Ledger(Protocol):
+    def check(self, request: Record, decision: Record) -> None:
+        """Enter the next decision, or raise `Fault`."""
+
+    def objective(self) -> float: ...
+
+
+def expect(decision: Record, field: str, *allowed: object) -> None:
+    if decision.get(field) not in allowed:
+        expected = " or ".join(map(repr, allowed))
+        raise Fault("answer", f"{field} is {decision.get(field)!r}, and should be {expected}")

@@ -1,0 +1,14 @@
+import pytest
+
+from allocd.policies import Pool
+from allocd.policies.kinds import builtin_policies
+from allocd.replay.examples import NAMES, example
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_example_is_always_the_same_and_valid_under_every_policy(name):
+    definition, requests = example(name)
+    assert (definition, requests) == example(name)
+    for policy in builtin_policies(definition["kind"]):
+        pool = Pool({**definition, "policy": policy})
+        assert "invalid" not in {pool.decide(request).status for request in requests}
