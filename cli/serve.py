@@ -1,3 +1,5 @@
+"""`allocd serve`: the daemon."""
+
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,4 +51,4 @@ async def _serve(config: "Config") -> None:
 
     daemon = Daemon(config)
     async with daemon.running():
-        await daemon.run_while(stop.wait())
+        await daemon.run_until(stop.wait())

@@ -29,6 +29,7 @@ _silent = logging.Logger("allocd.client.mqtt", logging.CRITICAL)
 _decode_answer = msgspec.json.Decoder(list[Decision]).decode
 _CONNECT_SECONDS = 15.0
 _ARRAYS_IN_FLIGHT = 128
+_ATTEMPTS_BEFORE_WARNING = 2
 _REFUSALS = ("not authori", "bad user", "certificate")
 _Ids = tuple[object, ...]
 
@@ -150,6 +151,7 @@ class Client:
 
     async def _repeat(self, parcel: Parcel, answer: asyncio.Future[list[Decision]]) -> list[Decision]:
         backoff = Backoff(self._retry_seconds, 4 * self._retry_seconds)
+        attempts = 0
         while True:
             await self._connected.wait()
             if self._session is None:
@@ -162,7 +164,9 @@ class Client:
                 publishing.cancel()
             if answer.done():
                 return answer.result()
-            _log.warning("no answer yet, sending again: %s", self._suspicion())
+            attempts += 1
+            if attempts == _ATTEMPTS_BEFORE_WARNING:
+                _log.warning("no answer yet, still trying: %s", self._suspicion())
 
     def _suspicion(self) -> str:
         if self._session is None:

@@ -23,6 +23,7 @@ from .addresses import (
     parse_listen,
     read_password,
 )
+from .journal.sqlite import SqliteJournal
 
 Text = Annotated[str, msgspec.Meta(min_length=1, pattern=r"^[^\x00]*$")]
 Protocol = Literal["auto", "5", "3.1.1"]
@@ -78,6 +79,10 @@ class Config:
     listen: Address
     bound: BoundSettings
     pools: dict[str, Definition]
+
+    @property
+    def has_local_journal(self) -> bool:
+        return self.journal is None and (self.state / SqliteJournal.FILE).exists()
 
     def file(self, name: str | None) -> Path | None:
         return None if name is None else _beside(self.path, name)

@@ -66,15 +66,16 @@ class Daemon:
             yield
         _log.info("stopped")
 
-    async def run_while(self, work: Coroutine[Any, Any, object]) -> None:
-        """Wait for `work`, or raise the failure that the daemon cannot go on after."""
-        task = asyncio.ensure_future(work)
+    async def run_until(self, *ends: Coroutine[Any, Any, object]) -> None:
+        """Wait for the first of `ends`, or raise the failure that the daemon cannot go on after."""
+        tasks = [asyncio.create_task(end) for end in ends]
         try:
-            done, _ = await asyncio.wait([task, *self._tasks], return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait([*tasks, *self._tasks], return_when=asyncio.FIRST_COMPLETED)
             for finished in done:
                 finished.result()
         finally:
-            await _cancel(task)
+            for task in tasks:
+                await _cancel(task)
 
     def _check_journal(self, journal: SqlJournal) -> None:
         config = self._config

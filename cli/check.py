@@ -1,0 +1,52 @@
+"""`allocd check`: what a config would run."""
+
+from typing import TYPE_CHECKING
+
+from . import output
+from .serve import ConfigPath
+
+if TYPE_CHECKING:
+    from ..model.common import Definition
+
+
+def command(path: ConfigPath) -> None:
+    """Validate a config and say what it would run. It starts nothing and changes nothing."""
+    from ..daemon import topics
+    from ..daemon.config import load_config
+    from ..daemon.journal import describe_journal, open_journal
+    from ..model.errors import InputError
+
+    config = load_config(path)
+    broker = config.broker_access()
+    config.check_policies()
+    try:
+        place = describe_journal(config.state, config.journal)
+        if config.has_local_journal:
+            with open_journal(config.state, None) as journal:
+                for definition in config.pools.values():
+                    journal.check_agrees(definition)
+    except InputError as error:
+        raise error.at(path) from None
+    user = f", as {broker.username}" if broker.username else ""
+    output.print_fields(
+        [
+            ("config", f"{path} is valid"),
+            ("broker", f"{broker.url} ({'embedded' if config.broker.embedded else 'external'}{user})"),
+            ("journal", place),
+            ("http", f"http://{config.listen}"),
+        ]
+    )
+    print()
+    output.print_table(
+        ["pool", "kind", "policy", "size", "topic"],
+        [
+            (name, pool.kind, pool.policy, _size(pool), topics.requests(config.broker.prefix, name))
+            for name, pool in config.pools.items()
+        ],
+    )
+
+
+def _size(definition: "Definition") -> str:
+    field, noun = ("packing", "packing row") if definition.kind == "covering" else ("nodes", "node")
+    count = len(getattr(definition, field))
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
