@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from ...model import limits
 from ...model.errors import InputError, quote
+from ...model.quantities import Quantity
 from .tables import Row, Table
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -15,6 +16,14 @@ _CELL = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<before>[$€£¥]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,' \u2019]{0,60}[0-9])?[.,]?)"
     r"(?P<exponent>[eE][-+]?[0-9]{1,3})? ?(?P<after>[$€£¥%]?)(?P<unit>[KMGTPE]i?B?|kB?|[mun]|B)??"
 )
+_FULL_WIDTH = {0xFF00 + offset: 0x20 + offset for offset in range(1, 0x5F)}
+_HEADING_UNITS = {
+    **dict.fromkeys(("cores", "vcpu", "vcpus", "bytes", "count", "units"), ""),
+    "millicores": "m",
+    "kb": "k",
+    **{f"{letter.lower()}b": letter for letter in "MGTP"},
+    **{f"{letter.lower()}{ending}": f"{letter}i" for letter in "KMGTP" for ending in ("i", "ib")},
+}
 _GROUP_MARKS = str.maketrans("\u2019", "'")
 
 
@@ -32,7 +41,19 @@ def is_blank(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
-    return _CELL.fullmatch(cell) is not None
+    return _match(cell) is not None
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """`Memory (GiB)` as `Memory` and the suffix `Gi`. An unknown unit stays part of the name."""
+    match = re.fullmatch(r"(.*\S) ?[(\[]([^()\[\]]*)[)\]]", heading)
+    if match and (unit := match[2].strip().lower()) in _HEADING_UNITS:
+        return match[1], _HEADING_UNITS[unit]
+    return heading, ""
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    return _CELL.fullmatch(cell if cell.isascii() else cell.translate(_FULL_WIDTH))
 
 
 def _readings(digits: str) -> dict[str, str]:
@@ -50,19 +71,18 @@ class CellNumbers:
 
     def __init__(self, table: Table, columns: Iterable[int | None], decimal: str | None = None) -> None:
         self._table = table
-        self._read: dict[str, tuple[Decimal, str]] = {}
+        self._read: dict[tuple[str, int], tuple[Decimal, str]] = {}
         self._currencies: dict[int, str] = {}
         cells = {cell for column in columns if column is not None for cell in table.filled(column)}
         self._mark = DECIMAL_MARKS[decimal] if decimal else None
         self._proved = {mark for cell in cells if (mark := _proved_mark(cell))}
 
     def optional(self, row: Row, column: int | None) -> int | float | None:
-        """A number that is not negative, or None for a blank cell or a missing column."""
-        if column is None or is_blank(row.cells[column]):
-            return None
-        return self.number(row, column)
+        """None for an empty cell or a missing column. `n/a` is refused: a default would be a guess."""
+        return self.number(row, column) if column is not None and row.cells[column] else None
 
     def number(self, row: Row, column: int) -> int | float:
+        """A number that is not negative."""
         value, unit = self._parse(row, column)
         if unit:
             raise self._error(row, column, "must be a number without a unit")
@@ -74,21 +94,22 @@ class CellNumbers:
             raise self._error(row, column, "must be a whole number")
         return value
 
-    def quantity(self, row: Row, column: int) -> int | float | str:
+    def quantity(self, row: Row, column: int) -> Quantity:
         """A number, or a Kubernetes quantity where it has a unit or more digits than a double holds."""
         value, unit = self._parse(row, column)
+        unit = unit or split_unit(self._table.header.cells[column])[1]
         return (
             f"{value.normalize():f}{unit}" if unit or Decimal(repr(_plain(value))) != value else _plain(value)
         )
 
     def _parse(self, row: Row, column: int) -> tuple[Decimal, str]:
-        cell = self._table.text(row, column)
-        if cell not in self._read:
-            self._read[cell] = self._parse_new(row, column)
-        return self._read[cell]
+        key = self._table.text(row, column), column
+        if key not in self._read:
+            self._read[key] = self._parse_new(row, column)
+        return self._read[key]
 
     def _parse_new(self, row: Row, column: int) -> tuple[Decimal, str]:
-        match = _CELL.fullmatch(row.cells[column])
+        match = _match(row.cells[column])
         if not match:
             raise self._error(row, column, "must be a number")
         value = Decimal(self._digits(row, column, match["digits"]) + (match["exponent"] or ""))
@@ -133,7 +154,7 @@ class CellNumbers:
 
 
 def _proved_mark(cell: str) -> str | None:
-    if cell.isdecimal() or not (match := _CELL.fullmatch(cell)):
+    if cell.isdecimal() or not (match := _match(cell)):
         return None
     readings = _readings(match["digits"])
     return min(readings) if len(readings) == 1 else None

@@ -22,7 +22,8 @@ _WESTERN_SIGNS = "€…°µ²§©®«»·\xd7\xa0\u2013\u2014\u2018\u2019\u201c
 _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_WESTERN_LETTERS}{_WESTERN_LETTERS.upper()}{_WESTERN_SIGNS}]"
     r"|[À-ÿ]{3}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])"  # Cyrillic, Greek, Hebrew, Chinese
-    r"|[a-zà-ÿ][À-ÖØ-Þ]|[A-Za-z][ìòùõ][a-df-z]|\b[èÈ][a-z]|ø[ií]|[aeiouy][èæñ]\b"  # Central European
+    r"|[a-zà-ÿ][À-ÖØ-Þ]|[A-Za-z][ìòùõ][a-df-z]|e[ìò]\b|\b[èÈ][a-z]|ø[ií]|[áíú][èø]"  # Czech, Hungarian
+    r"|[aeiouy][èæ]\b|ñ(?![aeiouáéíóú])|[zi]ê[a-z]"  # Croatian, Polish
     r"|[A-Za-z][€°µ²§©®«»\u201c\u201d\u201e][A-Za-z]"  # DOS and Macintosh
     r"|[ÂÃ][^\x00-\x7f]"  # UTF-8 with a damaged byte
 )
@@ -45,11 +46,23 @@ def check_encoding(name: str) -> str:
     return name
 
 
+def is_code_page(name: str) -> bool:
+    """Whether an encoding spells ASCII text as ASCII, and other text with bytes above it."""
+    return "a".encode(name) == b"a" and not codecs.lookup(name).name.startswith(("utf", "iso2022", "hz"))
+
+
+def decode_code_page(line: bytes, name: str) -> str:
+    try:
+        return line.decode(name)
+    except UnicodeError:
+        raise InputError(f"the text is not valid in the encoding {name}", "bad_encoding") from None
+
+
 def decode_western(line: bytes) -> str:
     """A line that is not UTF-8 as Windows-1252, provided that it then reads as Western European text."""
     text = line.decode("cp1252", "replace")
     if odd := _NOT_WESTERN.search(text):
-        sample = line[max(0, odd.start() - 12) : odd.end() + 12].decode("ascii", "replace").strip()
+        sample = line[max(0, odd.start() - 12) : odd.end() + 12].decode(errors="replace").strip()
         raise InputError(
             f"the text near {quote(sample)} is not UTF-8, and its code page is unclear; save the file"
             " as UTF-8, or name its encoding (allocd import takes --encoding, such as cp1250)",

@@ -14,6 +14,8 @@ from .text import Source, name_of, read_text, warn_of_open_end
 
 # Every whole number up to here is exact as a double.
 _LARGEST_INTEGER = 2**53
+# Where this many numbers have equally many decimals but the last has fewer, it was cut.
+_DECIMALS_COMPARED = 16
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?[0-9][-+.,0-9eE]*(\s|;|$)")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]*([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -22,11 +24,11 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 class Numbers:
     """A cursor over a file's words. `what` names a value in messages: "the cost of column 7".
 
-    A title above the first number is passed over, as are lines that start with `comment`. Semicolons part
+    A title above the first number is passed over, as are lines that start with #. Semicolons part
     words as white space does.
     """
 
-    def __init__(self, path: Source, encoding: str | None = None, comment: str = "#") -> None:
+    def __init__(self, path: Source, encoding: str | None = None) -> None:
         self.name = name_of(path)
         text = read_text(path, encoding)
         lines = text.split("\n")
@@ -35,9 +37,8 @@ class Numbers:
             raise InputError(
                 f"{self.name}: " + ("no line starts with a number" if text else "the file is empty")
             )
-        self.preamble = lines[:first]
         rows = [
-            [] if at < first or line.lstrip().startswith(comment) else line.replace(";", " ").split()
+            [] if at < first or line.lstrip().startswith(("#", "```")) else line.replace(";", " ").split()
             for at, line in enumerate(lines)
         ]
         self._line_ends = list(accumulate(map(len, rows)))
@@ -108,6 +109,10 @@ class Numbers:
             )
             raise self._error_at(self._position, message)
         if self._ends_in_word:
+            *before, last = (len(word.partition(".")[2]) for word in self._words[-_DECIMALS_COMPARED:])
+            if len(before) + 1 == _DECIMALS_COMPARED and last < min(before) == max(before):
+                message = f"the file ends inside the number {quote(self._words[-1])}; it is truncated"
+                raise self._error_at(len(self._words) - 1, message, "truncated")
             warn_of_open_end(self.name, self._words[-1])
 
     def error(self, message: str) -> InputError:
@@ -132,13 +137,12 @@ class Numbers:
     def _checked(self, position: int, what: str, low: float, high: float, whole: bool) -> float:
         value = self._values[position]
         if math.isnan(value):
-            fault = "must be a number" + (
-                ", with a decimal point and no commas" * ("," in self._words[position])
-            )
+            has_comma = "," in self._words[position]
+            fault = "must be a number with a decimal point and no commas" if has_comma else "must be a number"
         elif value < low:
-            fault = f"must be at least {low:g}" if low else "must not be negative"
+            fault = f"must be at least {low:.15g}" if low else "must not be negative"
         elif value > high:
-            fault = f"must be at most {high:g}"
+            fault = f"must be at most {high:.15g}"
         elif whole and not value.is_integer():
             fault = "must be a whole number"
         elif 0 < value < limits.SMALLEST_NUMBER:

@@ -17,7 +17,7 @@ _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?(?=\n)', re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
+_TOTALS = {"total", "totals", "grandtotal"}
 # Appended as a last row, which a quote that is never closed swallows. No text holds it.
 _END = "\0"
 
@@ -166,21 +166,27 @@ def _fill(table: Table, rows: list[Row]) -> None:
         headings.pop()
     width = len(headings)
     rows = [row for row in rows if not _is_comment(row) and row.cells[:width] != headings]
+    if len(rows) > 1 and _is_units(rows[0], rows[1], headings):
+        for column, unit in enumerate(rows.pop(0).cells[:width]):
+            headings[column] += f" ({unit.strip('()[]')})" if unit.strip("-") else ""
     rows = _without_footer(table, rows)
     trimmed = any(len(row.cells) < width for row in rows[:-1])
     for row in rows:
         _check_width(table, row, stated_width, may_be_cut=row is rows[-1] and not trimmed)
         table.rows.append(Row(row.line, (row.cells + [""] * (width - len(row.cells)))[:width]))
+    lone = [row for row in rows if len(_filled(row.cells)) == 1]
+    if lone and 2 * len(lone) <= len(rows):
+        cell = _filled(lone[0].cells)[0]
+        table.notes.append(f"{table.place(lone[0])}: the row holds only {quote(cell)}; took it as data")
 
 
 def _check_width(table: Table, row: Row, stated_width: int, may_be_cut: bool) -> None:
     width = len(table.header.cells)
     if any(row.cells[width:]):
-        cause = (
-            "a column has no heading" if len(row.cells) <= stated_width else "quote a cell with a separator"
-        )
-        message = f"the row has {len(row.cells)} cells, but the header has {width}; {cause}"
-        raise table.error(row, message + ", such as 1,5" * (table.separator == "," and "quote" in cause))
+        cause = "a column has no heading"
+        if len(row.cells) > stated_width:
+            cause = f"put quotes around a cell that holds the separator, such as 1{table.separator}5"
+        raise table.error(row, f"the row has {len(row.cells)} cells, but the header has {width}; {cause}")
     if len(row.cells) < width and may_be_cut and table.ends_in_cell:
         raise table.error(row, f"the file ends after {len(row.cells)} of {width} cells; it may be truncated")
     if len(row.cells) == 1 < width and any(mark in row.cells[0] for mark in _SEPARATORS):
@@ -192,7 +198,16 @@ def _filled(cells: Iterable[str]) -> list[str]:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("# ") or row.cells == ["#"]
+    return row.cells[0].startswith(("# ", "```")) or row.cells == ["#"]
+
+
+def _is_units(row: Row, below: Row, headings: list[str]) -> bool:
+    """Whether a row has nothing under the first heading, and only words above the numbers below it."""
+    pairs = list(zip(row.cells, below.cells, strict=False))
+    first = next(column for column, heading in enumerate(headings) if heading)
+    return not any(row.cells[: first + 1]) and all(
+        not cell or (not re.search(r"\d", cell) and re.match(r"\W?\d|$", under)) for cell, under in pairs
+    )
 
 
 def _without_footer(table: Table, rows: list[Row]) -> list[Row]:
@@ -203,6 +218,8 @@ def _without_footer(table: Table, rows: list[Row]) -> list[Row]:
     if key_of(last[0]).rstrip(":") in _TOTALS:
         table.notes.append(f"{table.place(rows[-1])}: skipped the row of totals")
         return rows[:-1]
+    if key_of(last[0]) == "sum":
+        raise table.error(rows[-1], "this may be a row of totals; delete it, or move it up if it is data")
     apart = rows[-1].line > rows[-2].line + 1 and rows[-2].line == rows[0].line + len(rows) - 2
     if len(last) == 1 and (apart or " " in last[0]) and len(_filled(rows[-2].cells)) > 1:
         message = f"{quote(last[0])} may be a remark under the table; delete it, or fill in its other cells"

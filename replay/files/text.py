@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
 from ...model.errors import InputError, quote
-from .encodings import check_encoding, decode_western, marked_encoding
+from .encodings import check_encoding, decode_code_page, decode_western, is_code_page, marked_encoding
 
 Source = str | os.PathLike[str]
 
@@ -73,8 +73,14 @@ class TextFile:
                 content = _Peeked(gzip.GzipFile(fileobj=io.BufferedReader(content)))
         if content.start in _NOT_TEXT:
             raise InputError(f"{name}: this is {_NOT_TEXT[content.start]}", "bad_encoding")
-        self._stated = marked_encoding(content.start) or (encoding and check_encoding(encoding))
-        self._inferred: str | None = None
+        self._stated = marked_encoding(content.start)
+        # A code page is for the files that are not UTF-8, since a command may read one of each.
+        self._code_page: str | None = None
+        if encoding and is_code_page(check_encoding(encoding)):
+            self._code_page = encoding
+        else:
+            self._stated = self._stated or encoding
+        self._is_utf8: bool | None = None
         self._text: TextIO = io.TextIOWrapper(
             io.BufferedReader(content), self._stated or "utf-8", "surrogateescape"
         )
@@ -98,17 +104,20 @@ class TextFile:
                     yield self._line, error
 
     def _decode(self, line: str) -> str:
-        encoding = "Windows-1252" if _UNDECODED.search(line) else "UTF-8"
-        if self._stated and encoding != "UTF-8":
+        """Finish a line that is not ASCII. The first such line tells UTF-8 from a code page."""
+        is_valid = not _UNDECODED.search(line)
+        if self._stated and not is_valid:
             raise InputError(f"the text is not valid in the encoding {self._stated}", "bad_encoding")
-        if self._inferred not in (None, encoding):
-            message = "the file mixes UTF-8 with another encoding; save it as UTF-8"
-            raise InputError(message, "bad_encoding")
-        if encoding != "UTF-8":
+        if self._code_page and (self._is_utf8 is False or (self._is_utf8 is None and not is_valid)):
+            self._is_utf8 = False
+            return decode_code_page(line.encode(errors="surrogateescape"), self._code_page)
+        if self._is_utf8 not in (None, is_valid):
+            raise InputError("the file mixes UTF-8 with another encoding; save it as UTF-8", "bad_encoding")
+        if not is_valid:
             line = decode_western(line.encode(errors="surrogateescape"))
-            if self._inferred is None:
+            if self._is_utf8 is None:
                 _log.warning("%s, line %d: not UTF-8, so read as Windows-1252", self.name, self._line)
-        self._inferred = encoding
+        self._is_utf8 = is_valid
         return line.lstrip("\ufeff")
 
     @contextmanager

@@ -4,7 +4,7 @@ import unicodedata
 from typing import NamedTuple
 
 from ...model.errors import InputError, quote
-from ..files.cells import CellNumbers
+from ..files.cells import CellNumbers, is_blank
 from ..files.tables import read_table
 from ..files.text import Source, name_of, read_text
 
@@ -46,7 +46,8 @@ def _read_bids(path: Source, encoding: str | None) -> tuple[dict[str, float], di
     budgets: dict[str, float] = {}
     bids: dict[str, dict[str, float]] = {}
     for row in table.rows:
-        name, amount = table.text(row, advertiser), numbers.optional(row, budget)
+        name = table.text(row, advertiser)
+        amount = None if is_blank(row.cells[budget]) else numbers.number(row, budget)
         if amount is not None and budgets.setdefault(name, amount) != amount:
             raise table.error(row, f"advertiser {quote(name)} has the budget {budgets[name]:g} above", budget)
         offers, offer = bids.setdefault(_tidy(table.text(row, keyword)), {}), numbers.number(row, bid)

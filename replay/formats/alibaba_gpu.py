@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..files.cells import CellNumbers
+from ..files.cells import CellNumbers, is_blank
 from ..files.tables import Row, Table, read_table
 from ..files.text import Source, warn_of_open_end
 
@@ -56,7 +56,7 @@ def read_pods(path: Source, encoding: str | None = None) -> list[Pod]:
         if gpus == 1 and not 0 < milli <= 1000:
             raise table.error(row, f"a share of one GPU must be 1 to 1000, got {milli}", share)
         start = None if created is None else numbers.number(row, created)
-        end = numbers.optional(row, deleted)
+        end = None if deleted is None or is_blank(row.cells[deleted]) else numbers.number(row, deleted)
         if start is not None and end is not None and end < start:
             raise table.error(row, "the pod is deleted before it is created", deleted)
         allowed = [] if models is None else row.cells[models].split("|")

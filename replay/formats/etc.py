@@ -1,5 +1,7 @@
 """Expected times to compute, after Braun et al.: the time of each task on each machine."""
 
+import logging
+
 from ...model.errors import InputError
 from ...solver.arrays import Floats
 from ..files.numbers import Numbers
@@ -7,13 +9,15 @@ from ..files.text import Source
 
 # The size of the instances of Braun et al., whose copies often lack the first line.
 _USUAL_TASKS, _USUAL_MACHINES = 512, 16
+_REMEDY = "the first line `tasks machines` (allocd import also takes --machines)"
+
+_log = logging.getLogger(__name__)
 
 
 def read(path: Source, encoding: str | None = None, machines: int | None = None) -> Floats:
     """The times by task, then machine. `machines` gives the shape of a file that does not state it."""
     numbers = Numbers(path, encoding)
-    if _states_shape(numbers, machines):
-        width = numbers.left_on_line
+    if width := _header_width(numbers, machines):
         task_count, machine_count = numbers.integers(2, "the numbers of tasks and machines", low=1)
         if machines not in (None, machine_count):
             raise numbers.error(f"the file states {machine_count:,} machines, not {machines:,}")
@@ -27,24 +31,34 @@ def read(path: Source, encoding: str | None = None, machines: int | None = None)
     return times.reshape(task_count, machine_count)
 
 
-def _states_shape(numbers: Numbers, machines: int | None) -> bool:
-    """Whether the first line is `tasks machines` or `tasks machines 0`, and not the times of a task."""
-    first = numbers.peek(numbers.left_on_line)
-    if len(first) < 2 or first[2:] not in ([], [0]) or not all(value.is_integer() for value in first):
-        return False
-    return machines != len(first) or first[0] * first[1] == numbers.remaining - len(first)
+def _header_width(numbers: Numbers, machines: int | None) -> int:
+    """How many words `tasks machines` or `tasks machines 0` takes, or 0 if the times start at once."""
+    start = numbers.peek(3)
+    if len(start) < 2 or not all(value.is_integer() for value in start[:2]):
+        return 0
+    widths = (2, 3) if start[2:] == [0] else (2,)
+    for width in widths[-1:] if numbers.left_on_line > 2 else widths:
+        if start[0] * start[1] == numbers.remaining - width:
+            return width
+    # The count is wrong, so this is a damaged file unless its first line is the times of a task.
+    return numbers.left_on_line if numbers.left_on_line in widths and machines != numbers.left_on_line else 0
 
 
 def _infer_machines(numbers: Numbers) -> int:
-    widths = numbers.line_widths()
-    usual = numbers.remaining == _USUAL_TASKS * _USUAL_MACHINES
-    if usual and (widths[0] in (1, numbers.remaining) or len(set(widths)) > 1):
-        return _USUAL_MACHINES
-    if len(set(widths)) == 1 and widths[0] > 1:
-        return widths[0]
+    widths = set(numbers.line_widths())
+    width = min(widths) if len(widths) == 1 else 1
+    if numbers.remaining == _USUAL_TASKS * _USUAL_MACHINES:
+        if width in (1, _USUAL_MACHINES, numbers.remaining):
+            return _USUAL_MACHINES
+        message = f"the times could be for {_USUAL_MACHINES} machines or for {width}; add {_REMEDY}"
+        raise numbers.error(message)
+    if width > 1:
+        message = "%s: the file does not state its size; read %d lines as tasks on %d machines"
+        _log.warning(message, numbers.name, numbers.remaining // width, width)
+        return width
     raise InputError(
         f"{numbers.name}, line {numbers.last_line}: the file ends after {numbers.remaining:,} times, which is"
-        f" neither {_USUAL_TASKS} x {_USUAL_MACHINES} nor a task a line; it is truncated, or it needs the"
-        " first line `tasks machines` (allocd import also takes --machines)",
+        f" neither {_USUAL_TASKS} x {_USUAL_MACHINES} nor a task a line; it is truncated, or it needs"
+        f" {_REMEDY}",
         "truncated",
     )

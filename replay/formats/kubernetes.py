@@ -126,7 +126,8 @@ def _items(document: Any) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for position, item in enumerate(convert(fields.get("items", []), list[dict[str, Any]], "items")):
         place = f"items[{position}]"
         shape = "Pod" if isinstance(item.get("spec"), dict) and "containers" in item["spec"] else "Node"
-        yield place, convert(item.get("kind", kind.removesuffix("List") or shape), str, f"{place}.kind"), item
+        stated = convert(item.get("kind", ""), str, f"{place}.kind").strip() or kind.removesuffix("List")
+        yield place, shape if stated.lower() in ("", shape.lower()) else stated, item
 
 
 def _add(cluster: Cluster, kind: str, item: dict[str, Any], place: str) -> str:

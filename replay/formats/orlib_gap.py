@@ -17,7 +17,7 @@ def read(path: Source, encoding: str | None = None) -> list[Assignment]:
     """Every instance in the file."""
     numbers = Numbers(path, encoding)
     count = numbers.integer("the number of instances", low=1) if _starts_with_count(numbers) else 1
-    instances = [_read_one(numbers, f" of instance {at}" * (count > 1)) for at in range(1, count + 1)]
+    instances = [_read_one(numbers, f" of instance {at}" if count > 1 else "") for at in range(1, count + 1)]
     numbers.finish()
     return instances
 

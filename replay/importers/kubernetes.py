@@ -93,7 +93,7 @@ def _spell(resource: str, amount: int) -> Quantity:
 
 def _ignored(nodes: list[Node], pods: list[Pod]) -> str:
     tainted = sum(bool(node.spec.taints) for node in nodes)
-    parts = [f"taints and tolerations (on {counted(tainted, 'node')})"] * bool(tainted)
+    parts = [f"taints and tolerations (on {counted(tainted, 'node')})"] if tainted else []
     for feature, is_used in _IGNORED.items():
         if users := sum(bool(is_used(pod.spec)) for pod in pods):
             parts.append(f"{feature} (on {counted(users, 'pod')})")

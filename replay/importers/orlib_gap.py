@@ -28,6 +28,8 @@ def read(
         ]
         return {"id": str(position + 1), "options": options}
 
-    notes = [f"{held}; took the first, and --instance takes another"] * (len(instances) > 1 and not instance)
+    notes = []
+    if instance is None and len(instances) > 1:
+        notes.append(f"{held}; took the first, and --instance takes another")
     order = shuffled(range(values.shape[1]), shuffle)
     return Imported({"name": "orlib-gap", "kind": "admission", "nodes": nodes}, map(job, order), notes)

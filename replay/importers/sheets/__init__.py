@@ -36,7 +36,7 @@ def read(
     shuffle: int | None = None,
     encoding: str | None = None,
 ) -> Imported:
-    """Without `kind`, loads and costs make a facility pool, and other columns an admission pool."""
+    """Without `kind`, the columns decide between a facility and an admission pool."""
     spelling = Spelling(encoding, decimal, dates, ignore)
     node_sheet = Sheet(nodes, node_sheets.HEADINGS, spelling)
     names = node_sheets.read_names(node_sheet)
@@ -45,9 +45,13 @@ def read(
     for heading in ignore:
         if key_of(heading) not in map(key_of, headings):
             raise unknown("column", heading, headings, "--ignore")
-    is_facility = node_sheets.has_open_cost(node_sheet) or job_sheets.is_facility(job_sheet, names)
-    kind = choose_kind(kind or ("facility" if is_facility else "admission"), "facility", "admission")
+    kind = choose_kind(kind or _infer_kind(node_sheet, job_sheet, names), "facility", "admission")
     node_list = node_sheets.read(node_sheet, kind)
     requests = job_sheets.read(job_sheet, kind, node_list, shuffle)
     notes = [*node_sheet.table.notes, *job_sheet.table.notes]
     return Imported({"name": "csv", "kind": kind, "nodes": node_list}, requests, notes)
+
+
+def _infer_kind(nodes: Sheet, jobs: Sheet, names: Sequence[str]) -> str:
+    has_costs = node_sheets.has_open_cost(nodes) or job_sheets.has_loads_or_costs(jobs, names)
+    return "facility" if has_costs and not node_sheets.shares_resource(nodes, jobs) else "admission"

@@ -1,7 +1,7 @@
 """Demands in a sheet: a column for each resource (wide), a row for each (long), or rows that name nodes."""
 
 from ....model.errors import quote, unknown
-from ...files.cells import CellNumbers, is_blank
+from ...files.cells import CellNumbers, is_blank, split_unit
 from ...files.tables import Row, key_of
 from ..common import Fields
 from .sheet import Names, Sheet, after_prefix, name_from
@@ -35,13 +35,28 @@ class Layout:
         for column, heading in list(sheet.unclaimed.items()):
             if name := self._find_resource(after_prefix(heading, "demand") or heading):
                 sheet.claim_as(column, name, self._wide)
+        self._note_missing_units(nodes)
         self.is_long = node_column is not None or self._long is not None
         self.known = ["value", *self._resources.exact]
         self.numeric_columns = [self._value, *self._wide.values(), *(self._long or ())[1:]]
 
+    def _note_missing_units(self, nodes: list[Fields]) -> None:
+        """Beside nodes with 256Gi, a job's 4 was probably not meant as 4 bytes."""
+        table = self._sheet.table
+        for name, column in self._wide.items():
+            has_unit = any(str(node.get("capacity", {}).get(name))[-1] in "iMGT" for node in nodes)
+            bare = [
+                cell for cell in table.filled(column) if cell[-1].isdigit() and len(cell) < 7 and cell != "0"
+            ]
+            if has_unit and bare and not split_unit(table.header.cells[column])[1]:
+                message = f"the nodes have a unit, but {quote(bare[0])} has none; it is not read as Mi or Gi"
+                table.notes.append(f"{table.place(table.header, column)}: {message}")
+
     def _find_resource(self, heading: str) -> str | None:
         name = name_from(heading)
-        spellings = [name, name.removesuffix("s"), f"{name}s", *["capacity"] * (key_of(heading) in _SIZE)]
+        spellings = [name, name.removesuffix("s"), f"{name}s"]
+        if key_of(heading) in _SIZE:
+            spellings.append("capacity")
         return next(filter(None, map(self._resources.find, spellings)), None)
 
     def fields(self, rows: list[Row], numbers: CellNumbers) -> Fields:

@@ -45,7 +45,8 @@ class Layout:
                 raise unknown(
                     "node", stated[1], self._nodes.exact, sheet.table.place(sheet.table.header, column)
                 )
-        self._plain = {field: at for field in HEADINGS if (at := sheet.claim(field)) is not None}
+        plain = {"load": sheet.claim("load", "demand", "size"), "cost": sheet.claim("cost")}
+        self._plain = {field: column for field, column in plain.items() if column is not None}
         self._settle_fields()
         self.numeric_columns = [
             *self._plain.values(),
@@ -64,7 +65,7 @@ class Layout:
                 f"{sheet.table.name}: read the columns named for nodes as {free[0]}s;"
                 " headings such as load:NODE and cost:NODE say which they are"
             )
-        for field in self._wide.keys() & self._plain.keys():
+        if field := min(self._wide.keys() & self._plain.keys(), default=None):
             raise sheet.error(self._plain[field], f"other columns give the {field} for each node already")
         if not (self._wide or self._plain or self.is_long):
             sheet.table.require(HEADINGS[0])

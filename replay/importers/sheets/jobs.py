@@ -1,34 +1,27 @@
-"""A sheet of jobs: what both kinds of pool share, which is ids, selectors and times."""
+"""A sheet of jobs: what both kinds of pool share, which is ids and times."""
 
 from collections.abc import Iterator, Sequence
 
-from ....model.errors import InputError, quote
+from ....model.errors import InputError
 from ....model.parsing import parse_request
 from ...files.cells import CellNumbers, is_blank
 from ...files.tables import Row
 from ...files.times import read_times
 from ..common import Fields, TimedJob, numbered, shuffled, timeline
 from . import admission_jobs, facility_jobs
-from .sheet import Names, Sheet, after_prefix, name_from
+from .selectors import Selectors
+from .sheet import Names, Sheet
 
 _ID = ("id", "job", "job id", "job name", "name", "task", "task id", "pod", "")
 _NODE = ("node", "node name", "node id", "machine", "server", "host", "hostname")
-_START = (
-    "start",
-    "start time",
-    "start date",
-    "started",
-    "started at",
-    "arrival",
-    "arrival time",
-    "submit time",
-)
-_END = ("end", "end time", "end date", "ended", "ended at", "finish", "finish time", "finished", "departure")
+_TIME_SUFFIXES = ("", " time", " date", " at")
+_START = [word + suffix for word in ("start", "started", "arrival", "submit") for suffix in _TIME_SUFFIXES]
+_END = [word + suffix for word in ("end", "ended", "finish", "departure") for suffix in _TIME_SUFFIXES]
 
 HEADINGS = (_ID[0], *facility_jobs.HEADINGS, *_ID[1:], *_NODE, *_START, *_END, *admission_jobs.HEADINGS)
 
 
-def is_facility(sheet: Sheet, node_names: Sequence[str]) -> bool:
+def has_loads_or_costs(sheet: Sheet, node_names: Sequence[str]) -> bool:
     nodes = Names(node_names)
     per_node = any(facility_jobs.split_heading(heading, nodes) for heading in sheet.unclaimed.values())
     return per_node or sheet.find(*facility_jobs.HEADINGS) is not None
@@ -41,14 +34,15 @@ def read(sheet: Sheet, kind: str, nodes: list[Fields], shuffle: int | None) -> I
     id_column, node_column = sheet.claim(*_ID), sheet.claim(*_NODE)
     start, end = sheet.claim(*_START), sheet.claim(*_END)
     layout = (facility_jobs if kind == "facility" else admission_jobs).Layout(sheet, nodes, node_column)
-    labels = Names(label for node in nodes for label in node.get("labels", ()))
-    selectors = _claim_selectors(sheet, labels)
-    sheet.leave_out_rest([*layout.known, *labels.exact, *_START, *_END], layout.unknown_cause)
+    selectors = Selectors(sheet, nodes)
+    sheet.leave_out_rest([*layout.known, *selectors.labels, *_START, *_END], layout.unknown_cause)
     numbers = sheet.numbers([*layout.numeric_columns, start, end])
     groups = _group(sheet, id_column, layout.is_long)
+    if node_column is not None and len(groups) == len(sheet.table.rows):
+        sheet.note("each job can go only to the node in this column", [sheet.table.header.cells[node_column]])
     requests = []
     for job_id, rows in groups.items():
-        requests.append({"id": job_id, **layout.fields(rows, numbers), **_where(sheet, rows, selectors)})
+        requests.append({"id": job_id, **layout.fields(rows, numbers), **selectors.fields(rows)})
         try:
             parse_request(requests[-1], kind)
         except InputError as error:
@@ -68,26 +62,6 @@ def _group(sheet: Sheet, id_column: int | None, is_long: bool) -> dict[str, list
         ids = numbered(len(table.rows)) if id_column is None else table.names(id_column)
         return {job_id: [row] for job_id, row in zip(ids, table.rows, strict=True)}
     return sheet.grouped(table.rows, table.require(_ID[0]) if id_column is None else id_column)
-
-
-def _claim_selectors(sheet: Sheet, labels: Names) -> dict[str, int]:
-    selectors: dict[str, int] = {}
-    for column, heading in list(sheet.unclaimed.items()):
-        stated = after_prefix(heading, "where", "label")
-        if label := labels.find(name_from(stated or heading)):
-            sheet.claim_as(column, label, selectors)
-        elif stated:
-            raise sheet.error(column, f"no node has the label {quote(stated)}")
-    sheet.note("these columns limit jobs to the nodes with the same label", selectors)
-    return selectors
-
-
-def _where(sheet: Sheet, rows: list[Row], selectors: dict[str, int]) -> Fields:
-    where = {}
-    for label, column in selectors.items():
-        if cell := sheet.agreed(rows, column).cells[column]:
-            where[label] = [value.strip() for value in cell.split("|")] if "|" in cell else cell
-    return {"where": where} if where else {}
 
 
 def _spans(

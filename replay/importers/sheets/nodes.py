@@ -12,14 +12,14 @@ _OPEN_COST = ("open_cost", "opening cost", "startup cost", "fixed cost")
 _RESOURCES = ("capacity", "cpu", "cpus", "cores", "memory", "mem", "ram", "disk", "storage")
 _DEVICES = {"gpu": "gpu", "gpus": "gpu", "nvidia.com/gpu": "nvidia.com/gpu", "amd.com/gpu": "amd.com/gpu"}
 # Labels even where their values are numbers.
-_LABELS = ("zone", "region", "rack", "room", "site", "model", "gpumodel", "generation", "version", "tier")
+_LABELS = ("zone", "region", "rack", "room", "site", "model", "gpumodel", "version", "tier", "id", "nodeid")
 
 HEADINGS = (_NAME[0], _OPEN_COST[0], *_RESOURCES, *_NAME[1:], *_OPEN_COST[1:], *_DEVICES, *_LABELS)
 
 
 def _name_column(sheet: Sheet) -> int:
     column = sheet.find(*_NAME)
-    return sheet.table.require(_NAME[0]) if column is None else column
+    return sheet.table.require(_NAME[0], "") if column is None else column
 
 
 def read_names(sheet: Sheet) -> list[str]:
@@ -30,6 +30,13 @@ def read_names(sheet: Sheet) -> list[str]:
 
 def has_open_cost(sheet: Sheet) -> bool:
     return sheet.find(*_OPEN_COST) is not None
+
+
+def shares_resource(sheet: Sheet, jobs: Sheet) -> bool:
+    """Whether nodes and jobs both have a column such as cpu or gpu."""
+    return any(
+        sheet.find(name) is not None and jobs.find(name) is not None for name in (*_RESOURCES, *_DEVICES)
+    )
 
 
 def read(sheet: Sheet, kind: str) -> list[Fields]:
@@ -60,9 +67,10 @@ def _claim_labels(sheet: Sheet, labels: dict[str, int], known: tuple[str, ...]) 
     doubtful = []
     for column, heading in list(sheet.unclaimed.items()):
         is_doubtful = sheet.is_numeric(column) and key_of(heading) not in _LABELS
-        sheet.refuse_misspelling(column, known * is_doubtful, f"name it {quote('label:' + heading)}")
+        sheet.refuse_misspelling(column, known if is_doubtful else (), f"name it {quote('label:' + heading)}")
         sheet.claim_as(column, name_from(heading), labels)
-        doubtful += [heading] * is_doubtful
+        if is_doubtful:
+            doubtful.append(heading)
     sheet.note("read as labels, since a facility node has only an open_cost and a capacity", doubtful)
 
 

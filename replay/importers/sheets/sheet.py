@@ -6,12 +6,14 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from ....model.errors import InputError, quote
-from ...files.cells import CellNumbers, is_blank, looks_numeric
+from ...files.cells import CellNumbers, is_blank, looks_numeric, split_unit
 from ...files.tables import Row, key_of, read_table
 from ...files.text import Source
 
 # How alike a heading must be to a known one to count as its misspelling.
 _MISSPELLING_SIMILARITY = 0.8
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
+_ROW_NUMBERS = {"", "#", "index", "row", "unnamed:0"}
 
 
 class Spelling(NamedTuple):
@@ -41,8 +43,8 @@ def _squash(name: str) -> str:
 
 
 def name_from(heading: str) -> str:
-    """A heading as the name of a resource or a label: `Memory (GiB)` is `memory_gib`."""
-    return "_".join(re.sub(r"[()\[\]]", " ", heading.lower()).split())
+    """A heading as the name of a resource or a label: `GPU Model` is `gpu_model`."""
+    return "_".join(re.sub(r"[()\[\]]", " ", split_unit(heading)[0].lower()).split())
 
 
 def after_prefix(heading: str, *prefixes: str) -> str | None:
@@ -55,18 +57,20 @@ class Sheet:
     def __init__(self, path: Source, headings: Collection[str], spelling: Spelling) -> None:
         self.table = read_table(path, list(filter(None, headings)), spelling.encoding)
         self.spelling = spelling
-        ignored = set(map(key_of, spelling.ignore))
+        ignored = _REMARKS.union(map(key_of, spelling.ignore))
         # The headings of the columns that nothing has claimed yet.
         self.unclaimed = {
             column: heading
             for column, heading in enumerate(self.table.header.cells)
-            if (key_of(heading) not in ignored if heading else self._holds_data(column))
+            if key_of(heading) not in ignored and self._holds_data(column)
         }
 
     def _holds_data(self, column: int) -> bool:
-        """False for an empty column, and for the row numbers that pandas writes."""
-        cells = self.table.filled(column)
-        return bool(cells) and (column > 0 or cells != list(map(str, range(len(cells)))))
+        """False for a column with neither a heading nor values, and for one that numbers the rows."""
+        heading, cells = self.table.header.cells[column], self.table.filled(column)
+        if column == 0 and key_of(heading) in _ROW_NUMBERS:
+            return all(cells != list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+        return bool(heading or cells)
 
     def find(self, *headings: str) -> int | None:
         """The unclaimed column with the first of these headings that there is."""

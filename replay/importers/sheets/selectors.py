@@ -1,0 +1,44 @@
+"""The columns of a sheet of jobs that are named for the nodes' labels, and so become `where`."""
+
+from ....model.errors import quote
+from ...files.tables import Row
+from ..common import Fields
+from .sheet import Names, Sheet, after_prefix, name_from
+
+
+class Selectors:
+    def __init__(self, sheet: Sheet, nodes: list[Fields]) -> None:
+        self._sheet = sheet
+        values: dict[str, list[str]] = {}
+        for node in nodes:
+            for label, value in node.get("labels", {}).items():
+                values.setdefault(label, []).append(value)
+        self.labels = {label: Names(held) for label, held in values.items()}
+        self._columns: dict[str, int] = {}
+        self._unmatched: set[str] = set()
+        names = Names(values)
+        for column, heading in list(sheet.unclaimed.items()):
+            stated = after_prefix(heading, "where", "label")
+            if label := names.find(name_from(stated or heading)):
+                sheet.claim_as(column, label, self._columns)
+            elif stated:
+                raise sheet.error(column, f"no node has the label {quote(stated)}")
+        sheet.note("these columns limit jobs to the nodes with the same label", self._columns)
+
+    def fields(self, rows: list[Row]) -> Fields:
+        """A job's `where`, if it has one. `a|b` allows either value."""
+        where = {}
+        for label, column in self._columns.items():
+            row = self._sheet.agreed(rows, column)
+            parts = filter(None, map(str.strip, row.cells[column].split("|")))
+            if values := [self._as_on_nodes(label, part, row) for part in parts]:
+                where[label] = values if len(values) > 1 else values[0]
+        return {"where": where} if where else {}
+
+    def _as_on_nodes(self, label: str, value: str, row: Row) -> str:
+        found = self.labels[label].find(value)
+        if found is None and label not in self._unmatched:
+            self._unmatched.add(label)
+            place = self._sheet.table.place(row, self._columns[label])
+            self._sheet.table.notes.append(f"{place}: no node has the value {quote(value)}")
+        return found or value
