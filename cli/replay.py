@@ -1,13 +1,14 @@
 """`allocd replay`: the engine on a trace, with no broker."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
 from ..model.decisions import encode_decision
+from ..replay.wording import format_total
 from . import output
 
 if TYPE_CHECKING:
@@ -94,14 +95,14 @@ def _decisions_file(path: str | None) -> Iterator[IO[bytes] | None]:
 def _describe(outcome: "Outcome") -> Iterator[tuple[str, object]]:
     yield "pool", f"{outcome.pool} ({outcome.kind})"
     yield "policy", f"{outcome.policy}, seed {outcome.seed}"
-    yield "requests", _with_breakdown(outcome.requests, outcome.statuses)
+    yield "requests", format_total(outcome.requests, outcome.statuses)
     counts = {
         "rejected": outcome.rejection_reasons,
         "invalid": outcome.invalid_reasons,
         "rules": outcome.rules,
     }
     yield from ((name, output.format_counts(amounts)) for name, amounts in counts.items() if amounts)
-    yield "objective", _with_breakdown(outcome.objective, outcome.parts if len(outcome.parts) > 1 else {})
+    yield "objective", format_total(outcome.objective, outcome.parts if len(outcome.parts) > 1 else {})
     if outcome.bound is not None:
         side = "least" if outcome.sense == "min" else "most"
         yield "bound", f"{output.format_number(outcome.bound)} (the offline optimum is at {side} this)"
@@ -109,7 +110,3 @@ def _describe(outcome: "Outcome") -> Iterator[tuple[str, object]]:
     yield "guarantee", "holds" if outcome.guarantee_holds else "none for this policy on this stream"
     each = output.format_seconds(outcome.decide_seconds / max(outcome.requests, 1))
     yield "deciding", f"{output.format_seconds(outcome.decide_seconds)} ({each} a request)"
-
-
-def _with_breakdown(total: float, parts: Mapping[str, float]) -> str:
-    return output.format_number(total) + (f" ({output.format_counts(parts)})" if parts else "")

@@ -6,6 +6,7 @@ from aiohttp import web
 from prometheus_client import generate_latest
 
 from .metrics import create_registry
+from .status.routes import add_routes
 from .views import DaemonView
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -27,4 +28,5 @@ def create_app(view: DaemonView) -> web.Application:
 
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health), web.get("/readyz", readiness)])
+    add_routes(app, view)
     return app

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import msgspec
 
+from ..model.admission import AdmissionJob
 from ..model.common import Definition, Release, Request
 from ..model.decisions import Decision, invalid
 from ..model.errors import InputError
@@ -151,3 +152,5 @@ class Replay:
             self._rules[decision.rule] += 1
         if decision.status == "placed" and decision.node:
             self._used_nodes.add(decision.node)
+        elif decision.option is not None and isinstance(job := step.binding, AdmissionJob) and job.options:
+            self._used_nodes.update(job.options[decision.option].uses)

@@ -38,6 +38,10 @@ def format_counts(amounts: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {format_number(amount)}" for name, amount in amounts.items())
 
 
+def format_total(total: float | None, parts: Mapping[str, float]) -> str:
+    return format_number(total) + (f" ({format_counts(parts)})" if parts else "")
+
+
 def format_ratio(ratio: float | None) -> str:
     if ratio is None or not math.isfinite(ratio):
         return "-"

@@ -1,8 +1,8 @@
 """The audit of one pool: its sequence and ids here, and the rest by the ledger of its kind."""
 
 import json
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 import msgspec
 
@@ -23,7 +23,7 @@ _LEDGERS: dict[str, Callable[[Record], Ledger]] = {
 
 class Finding(msgspec.Struct, frozen=True):
     seq: int
-    id: Any
+    id: str | None
     code: str
     message: str
 
@@ -39,27 +39,35 @@ class Verdict(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def audit_pool(definition: Record, rows: Iterable[Row]) -> Verdict:
-    """Check the rows in order, as far as the first fault."""
+    """Check the rows in order, as far as the first fault. Reading them may raise a `Fault` too."""
     name, kind = definition["name"], definition["kind"]
-    ledger, seqs = _LEDGERS[kind](definition), dict[str, int]()
-    for seq, stored_request, stored_decision in rows:
-        expected, request_id = len(seqs) + 1, None
-        try:
-            if seq != expected:
+    ledger = _LEDGERS[kind](definition)
+    seqs: dict[str, int] = {}
+    request_id = None
+    try:
+        for seq, stored_request, stored_decision in rows:
+            if seq != len(seqs) + 1:
                 raise Fault("sequence", f"the record is missing; the next one has seq {seq}")
-            request, decision = json.loads(stored_request), json.loads(stored_decision)
-            request_id = request["id"]
-            _check_pair(seq, request, decision, seqs)
-            ledger.check(request, decision)
-        except Fault as fault:
-            finding = Finding(expected, request_id, fault.code, fault.message)
-        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
-            finding = Finding(expected, request_id, "damaged", f"the record is malformed ({error!r})")
-        else:
-            seqs[request_id] = seq
-            continue
+            with _as_damage():
+                request, decision = json.loads(stored_request), json.loads(stored_decision)
+                request_id = str(request["id"])
+                _check_pair(seq, request, decision, seqs)
+                ledger.check(request, decision)
+            seqs[request_id], request_id = seq, None
+        with _as_damage():
+            return Verdict(pool=name, kind=kind, decisions=len(seqs), objective=ledger.objective())
+    except Fault as fault:
+        finding = Finding(len(seqs) + 1, request_id, fault.code, fault.message)
         return Verdict(pool=name, kind=kind, decisions=len(seqs), fault=finding)
-    return Verdict(pool=name, kind=kind, decisions=len(seqs), objective=ledger.objective())
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """The ledgers take a record's fields on trust, so one that is missing or of a wrong type ends here."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise Fault("damaged", f"the record is malformed ({type(error).__name__}: {error})") from None
 
 
 def _check_pair(seq: int, request: Record, decision: Record, seqs: dict[str, int]) -> None:

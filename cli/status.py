@@ -1,0 +1,128 @@
+"""`allocd status`: the status page in a terminal."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from ..replay.wording import (
+    column_format,
+    format_counts,
+    format_number,
+    format_ratio,
+    format_total,
+    printable,
+)
+from . import output
+from .replay import AsJson
+
+if TYPE_CHECKING:
+    from ..daemon.status.shapes import Node, PoolStatus, Status
+
+_DEFAULT_URL = "http://127.0.0.1:9464"
+_SPARKS = "▁▂▃▄▅▆▇█"
+_SPARK_WIDTH = 40
+_BAR_WIDTH = 20
+# Of nodes and of decisions, when several pools share the screen.
+_BRIEF_ROWS = 5
+
+
+def command(
+    target: Annotated[
+        str, typer.Argument(metavar="[CONFIG|URL]", help="The daemon's config, or its HTTP address.")
+    ] = _DEFAULT_URL,
+    pool: Annotated[str | None, typer.Option(metavar="NAME", help="Show this pool alone, in full.")] = None,
+    request_id: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="Print the decision for this id, as JSON.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a running daemon's ratios, node loads and recent decisions. Exits 1 unless it is ready."""
+    from ..daemon.config import choose_pool, load_config
+    from ..daemon.status.fetch import StatusClient, url_of
+
+    is_config = "://" not in target and (":" not in target or Path(target).is_file())
+    client = StatusClient(url_of(load_config(Path(target)).listen) if is_config else target)
+    status = client.status()
+    pools = {each.name: each for each in status.pools}
+    if request_id is not None:
+        output.print_json(client.decision(choose_pool(pool, list(pools)), request_id))
+        return
+    if pool is not None:
+        status = msgspec.structs.replace(status, pools=[pools[choose_pool(pool, list(pools))]])
+    if as_json:
+        output.print_json(status)
+    else:
+        _print(status, _BRIEF_ROWS if pool is None else None)
+    if not status.ready:
+        raise typer.Exit(1)
+
+
+def _print(status: "Status", rows: int | None) -> None:
+    health = "ready" if status.ready else f"NOT READY ({'; '.join(status.problems)})"
+    print(printable(f"allocd {status.version} on {status.instance}: {health}; broker {status.broker}"))
+    for pool in status.pools:
+        heading = f"\n{printable(pool.name)} ({pool.kind}, policy {printable(pool.policy)}): {pool.state}"
+        output.console().print(heading, style="bold")
+        if pool.seq is not None:
+            output.print_fields(_fields(pool))
+            _print_nodes(pool, pool.nodes[:rows])
+            _print_recent(pool, rows)
+
+
+def _fields(pool: "PoolStatus") -> Iterator[tuple[str, str]]:
+    ratios = [point.ratio for point in pool.history if point.ratio is not None]
+    yield "ratio", format_ratio(pool.ratio) + (f"  {_sparkline(ratios)}" if len(ratios) > 1 else "")
+    yield "objective", format_total(pool.objective, pool.parts if len(pool.parts) > 1 else {})
+    behind = f" ({output.format_seconds(pool.bound_age_seconds)} behind)" if pool.bound_age_seconds else ""
+    yield "bound", format_number(pool.bound) + behind
+    yield "guarantee", "holds" if pool.guarantee_holds else "none"
+    since = f" (since the start: {format_counts(pool.statuses)})" if pool.statuses else ""
+    yield "decisions", format_number(pool.seq) + since
+    yield "backlog", format_number(pool.backlog)
+    yield "rows" if pool.kind == "covering" else "nodes", format_counts(pool.node_states) or "none"
+
+
+def _sparkline(ratios: list[float]) -> str:
+    count = min(len(ratios), _SPARK_WIDTH)
+    shown = [ratios[step * (len(ratios) - 1) // (count - 1)] for step in range(count)]
+    low, high = min(shown), max(shown)
+    sparks = "".join(
+        _SPARKS[round((ratio - low) / (high - low or 1) * (len(_SPARKS) - 1))] for ratio in shown
+    )
+    return f"{sparks}  between {format_ratio(low)} and {format_ratio(high)}"
+
+
+def _print_nodes(pool: "PoolStatus", nodes: "list[Node]") -> None:
+    if not nodes:
+        return
+    hard = pool.kind == "admission"
+    full = 1.0 if hard else nodes[0].load or 1.0
+    spell = "{:.0%}".format if hard else column_format([node.load for node in nodes])
+    rows = [
+        (node.name, spell(node.load), "█" * round(_BAR_WIDTH * node.load / full), node.jobs, node.state)
+        for node in nodes
+    ]
+    print()
+    counted = "raises" if pool.kind == "covering" else "jobs"
+    output.print_table(["busiest", "load", "", counted, "state"], rows, right=["load"])
+
+
+def _print_recent(pool: "PoolStatus", count: int | None) -> None:
+    if not pool.recent:
+        return
+    rows = [
+        (
+            time.strftime("%H:%M:%S", time.localtime(decision.unix_time)),
+            decision.seq,
+            None if decision.id is None else str(decision.id),
+            decision.status,
+            decision.summary + (f" ({decision.code})" if decision.code else ""),
+        )
+        for decision in pool.recent[:count]
+    ]
+    print()
+    output.print_table(["time", "seq", "id", "status", "outcome"], rows)

@@ -1,0 +1,74 @@
+"""The JSON of the status routes. Its fields are public: add to them, and change none."""
+
+import msgspec
+
+
+class Point(msgspec.Struct, frozen=True):
+    """A bound, and the objective after the same `seq` decisions."""
+
+    unix_time: float
+    seq: int
+    objective: float
+    bound: float
+    ratio: float | None
+
+
+class Node(msgspec.Struct, frozen=True):
+    name: str
+    load: float
+    jobs: int
+    state: str
+
+
+class Recent(msgspec.Struct, frozen=True):
+    """A decision in brief. `summary` is for people, and its wording may change."""
+
+    unix_time: float
+    id: str | int | None
+    seq: int | None
+    status: str
+    rule: str | None
+    code: str | None
+    summary: str
+
+
+class PoolStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """`seq` and what follows from it are null until the pool is recovered, and on a standby daemon."""
+
+    name: str
+    kind: str
+    sense: str
+    policy: str
+    # "serving", "recovering", "disconnected" or "standby".
+    state: str
+    seq: int | None
+    objective: float | None
+    parts: dict[str, float]
+    guarantee_holds: bool | None
+    bound: float | None
+    bound_seq: int | None
+    bound_age_seconds: float | None
+    ratio: float | None
+    backlog: int
+    # Since the daemon started.
+    statuses: dict[str, int]
+    rules: dict[str, int]
+    # Oldest first.
+    history: list[Point]
+    node_states: dict[str, int]
+    # The busiest nodes, and evenly spaced loads from the busiest to the idlest.
+    nodes: list[Node]
+    load_profile: list[float]
+    # Newest first.
+    recent: list[Recent]
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    instance: str
+    version: str
+    unix_time: float
+    ready: bool
+    problems: list[str]
+    broker: str
+    broker_connected: bool
+    pools: list[PoolStatus]

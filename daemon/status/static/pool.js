@@ -1,0 +1,158 @@
+// One pool's section of the page.
+
+import { loadChart, ratioChart } from "./charts.js";
+import { clock, counts, html, number, printable, ratio } from "./text.js";
+
+const CHART_HEIGHT = 216;
+const PROFILE_HEIGHT = 126;
+// Up to this many nodes each get a bar. More get a curve, and bars for the few busiest.
+const LISTED_NODES = 12;
+const BUSIEST_NODES = 5;
+const STALE_BOUND_SECONDS = 60;
+const TONES = { serving: "good", standby: "", placed: "good", covered: "good", rejected: "warn", invalid: "bad" };
+
+const badge = (text, tone = "") => html("span", { class: `badge ${tone}` }, text);
+const empty = (text) => html("p", { class: "empty muted" }, text);
+
+export class PoolSection {
+  constructor(name) {
+    this.route = `api/pools/${encodeURIComponent(name)}`;
+    this.element = document.getElementById("pool").content.firstElementChild.cloneNode(true);
+    this.element.id = `pool-${encodeURIComponent(name)}`;
+    this.drawnFrom = new Map();
+    const form = this.element.querySelector("form");
+    form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.find(form.elements.wanted.value);
+    });
+  }
+
+  slot(name) {
+    return this.element.querySelector(`[data-slot=${name}]`);
+  }
+
+  // A part is redrawn only when its data changed, so that a selection or a tooltip in it lasts.
+  draw(name, data, render) {
+    const key = JSON.stringify(data);
+    if (this.drawnFrom.get(name) === key) return;
+    this.drawnFrom.set(name, key);
+    this.slot(name).replaceChildren(...[render()].flat());
+  }
+
+  update(pool) {
+    const { history, nodes, load_profile, node_states, recent, ...summary } = pool;
+    const width = this.slot("ratio").clientWidth;
+    this.draw("title", summary, () => title(pool));
+    this.draw("tiles", summary, () => tiles(pool));
+    this.draw("ratio", [history, pool.state, width], () => ratioPanel(pool, width));
+    this.draw("nodes", [nodes, load_profile, node_states, width], () => nodePanel(pool, width));
+    this.draw("recent", recent, () => recentTable(recent, (id) => this.find(id)));
+  }
+
+  async find(id) {
+    const close = html("button", { type: "button" }, "Close");
+    close.addEventListener("click", () => this.slot("found").replaceChildren());
+    const parts = await Promise.all(["decision", "request"].map((what) => this.lookUp(what, id))).catch((error) => [
+      html("p", {}, printable(error.message)),
+    ]);
+    this.slot("found").replaceChildren(...parts, close);
+  }
+
+  async lookUp(what, id) {
+    const response = await fetch(`${this.route}/${what}s?id=${encodeURIComponent(id)}`);
+    const body = await response.json();
+    if (!response.ok) throw new Error(body.error.message);
+    const text = JSON.stringify(body, null, 2).split("\n").map(printable).join("\n");
+    return html("div", {}, html("h4", {}, what), html("pre", {}, text));
+  }
+}
+
+function title(pool) {
+  const guarantee = pool.guarantee_holds ? badge("guarantee holds", "good") : badge("no guarantee");
+  return [
+    html("h2", {}, printable(pool.name)),
+    html("span", { class: "muted" }, `${pool.kind} · policy ${printable(pool.policy)}`),
+    badge(pool.state, TONES[pool.state] ?? "bad"),
+    ...(pool.guarantee_holds === null ? [] : [guarantee]),
+  ];
+}
+
+function tiles(pool) {
+  const tile = (name, value, note, tone = "") =>
+    html("div", { class: tone }, html("dt", {}, name), html("dd", {}, value), html("dd", { class: "muted" }, note));
+  const { rejected = 0, invalid = 0 } = pool.statuses;
+  const meaning = pool.sense === "min" ? "lower is better" : "value admitted";
+  const stale = pool.bound_age_seconds > STALE_BOUND_SECONDS;
+  return [
+    tile("Ratio", ratio(pool.ratio), "to the bound; 1 is optimal", "lead"),
+    tile("Objective", number(pool.objective), Object.keys(pool.parts).length > 1 ? counts(pool.parts) : meaning),
+    tile("Bound on the optimum", number(pool.bound), boundNote(pool), stale ? "warn" : ""),
+    tile("Decisions", number(pool.seq), pool.backlog ? `${number(pool.backlog)} messages waiting` : "no backlog"),
+    tile("Rejected", number(rejected), "since the daemon started", rejected ? "warn" : ""),
+    tile("Invalid", number(invalid), "since the daemon started", invalid ? "bad" : ""),
+  ];
+}
+
+function boundNote(pool) {
+  if (pool.bound_age_seconds === null) return "not being solved";
+  if (pool.bound_age_seconds === 0) return "up to date";
+  return `${number(pool.seq - pool.bound_seq)} decisions, ${number(Math.ceil(pool.bound_age_seconds))} s behind`;
+}
+
+function ratioPanel(pool, width) {
+  const points = pool.history.filter((point) => point.ratio !== null);
+  if (points.length) return ratioChart(points, width, CHART_HEIGHT);
+  return empty(pool.state === "standby" ? "Another daemon serves this pool." : "No ratio yet.");
+}
+
+function nodePanel(pool, width) {
+  const total = Object.values(pool.node_states).reduce((sum, count) => sum + count, 0);
+  const name = pool.kind === "covering" ? "Packing row loads" : "Node loads";
+  const heading = html("h3", {}, name, html("span", { class: "muted" }, counts(pool.node_states)));
+  if (!total) return [heading, empty("Nothing to show yet.")];
+  // Only an admission pool's capacities are hard, so only its loads are shares of a whole.
+  const scale =
+    pool.kind === "admission"
+      ? { full: 1, spell: (load) => `${Math.round(100 * load)}%` }
+      : { full: pool.nodes[0].load || 1, spell: (load) => number(load, 3) };
+  const listed = total > LISTED_NODES ? pool.nodes.slice(0, BUSIEST_NODES) : pool.nodes;
+  const bars = html("div", { class: "nodes" }, listed.flatMap((node) => nodeBar(node, pool.kind, scale)));
+  if (total <= LISTED_NODES) return [heading, bars];
+  return [heading, html("div", { class: "chart" }, loadChart(pool.load_profile, total, scale, width, PROFILE_HEIGHT)), bars];
+}
+
+function nodeBar(node, kind, scale) {
+  const fill = html("i", { class: node.state });
+  fill.style.width = `${(100 * node.load) / scale.full}%`;
+  const unit = kind === "covering" ? "raise" : "job";
+  const jobs = `${number(node.jobs)} ${unit}${node.jobs === 1 ? "" : "s"}`;
+  const note = { open: jobs, draining: `draining, ${jobs}` }[node.state] ?? node.state;
+  return [
+    html("span", { class: "name", title: printable(node.name) }, printable(node.name)),
+    html("span", { class: "track" }, fill),
+    html("span", { class: "figure" }, scale.spell(node.load)),
+    html("span", { class: "figure muted" }, note),
+  ];
+}
+
+function recentTable(recent, find) {
+  if (!recent.length) return empty("None since the daemon started.");
+  const headings = ["time", "seq", "id", "status", "outcome", "rule"].map((name) => html("th", {}, name));
+  const rows = recent.map((decision) => recentRow(decision, find));
+  return html("table", {}, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, rows));
+}
+
+function recentRow(decision, find) {
+  const name = printable(decision.id ?? "–");
+  const id = decision.seq === null ? name : html("button", { class: "link", type: "button" }, name);
+  if (decision.seq !== null) id.addEventListener("click", () => find(decision.id));
+  const cells = [
+    clock(decision.unix_time),
+    number(decision.seq),
+    id,
+    badge(decision.status, TONES[decision.status]),
+    [decision.code && html("code", {}, decision.code), printable(decision.summary)],
+    printable(decision.rule ?? ""),
+  ];
+  return html("tr", {}, cells.map((cell) => html("td", {}, cell)));
+}
