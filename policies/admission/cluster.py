@@ -20,6 +20,7 @@ Where = tuple[tuple[str, tuple[str, ...]], ...]
 """A selector in a form that can be a key."""
 
 _CACHED_MASKS = 256
+_REMEMBERED_LABELS = 64
 
 
 def freeze(selector: Selector | None) -> Where:
@@ -29,6 +30,16 @@ def freeze(selector: Selector | None) -> Where:
         (key, (wanted,) if isinstance(wanted, str) else tuple(sorted(set(wanted))))
         for key, wanted in sorted(selector.items())
     )
+
+
+def is_short(where: Where) -> bool:
+    """Whether a policy can afford to remember this selector."""
+    return not where or sum(1 + len(values) for _, values in where) <= _REMEMBERED_LABELS
+
+
+def thawed(stored: Any) -> Any:
+    """Nested tuples again, from the lists that a snapshot makes of them."""
+    return tuple(map(thawed, stored)) if isinstance(stored, list | tuple) else stored
 
 
 def enlarged(array: NDArray[Any], *shape: int) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from ...model import limits
 from ...model.admission import AdmissionNode
 from ...model.errors import InputError, quote
 from ...model.quantities import ONE, format_quantity
-from ...solver.arrays import Bools, Floats
+from ...solver.arrays import Bools, Floats, Ints
 from .cluster import Cluster, Needs, at_least, capacity_of, enlarged
 from .jobs import Job, Uses
 
@@ -44,6 +44,13 @@ class Ledger:
         self.room: list[dict[int, int]] = []
         self.rounded_free: Floats = np.zeros((0, 0))
         self.rounded_room: Floats = np.zeros((0, 0))
+        # Every device's free share; where those of a resource and node start; and how many they are.
+        self.all_shares: Floats = np.zeros(0)
+        self.first_device: Ints = np.zeros((0, 0), dtype=np.int64)
+        self.device_counts: Ints = np.zeros((0, 0), dtype=np.int64)
+        self._devices_numbered = 0
+        # Equal for nodes that have the same amounts free.
+        self.states: Ints = np.zeros(0, dtype=np.int64)
         for node in range(len(cluster.nodes)):
             self._fit_to_capacity(node, {})
 
@@ -125,14 +132,28 @@ class Ledger:
             self.room.append({})
         free, shares = self.free[node], self.shares[node]
         self.free[node], self.shares[node], self.room[node] = {}, {}, {}
-        self.rounded_free = enlarged(self.rounded_free, len(cluster.resources), node + 1)
-        self.rounded_room = enlarged(self.rounded_room, len(cluster.resources), node + 1)
-        self.rounded_free[:, node] = self.rounded_room[:, node] = 0
+        self.rounded_free, self.rounded_room, self.first_device, self.device_counts = (
+            enlarged(array, len(cluster.resources), node + 1)
+            for array in (self.rounded_free, self.rounded_room, self.first_device, self.device_counts)
+        )
+        self.rounded_free[:, node] = self.rounded_room[:, node] = self.device_counts[:, node] = 0
         for resource, capacity in cluster.capacity[node].items():
             if cluster.is_device[resource]:
-                count = capacity // ONE
-                self.shares[node][resource] = (shares.get(resource, []) + [ONE] * count)[:count]
+                self._set_devices(node, resource, capacity // ONE, shares.get(resource, []))
             self._set_free(node, resource, capacity - before.get(resource, 0) + free.get(resource, 0))
+        self.states = enlarged(self.states, node + 1)
+        self._hash_state(node)
+
+    def _set_devices(self, node: int, resource: int, count: int, before: list[int]) -> None:
+        if count > len(before):
+            self.first_device[resource, node] = self._devices_numbered
+            self._devices_numbered += count
+            self.all_shares = enlarged(self.all_shares, self._devices_numbered)
+        first = self.first_device[resource, node]
+        self.device_counts[resource, node] = count
+        self.all_shares[first : first + count] = self.shares[node][resource] = (before + [ONE] * count)[
+            :count
+        ]
 
     def _move(self, holding: Holding, sign: int) -> None:
         for node, needs in holding.uses:
@@ -142,7 +163,13 @@ class Ledger:
                     for device in holding.placement.devices[node, resource]:
                         shares[device] += sign * min(amount, ONE)
                         assert shares[device] >= 0, "a device would be overfull"
+                        self.all_shares[self.first_device[resource, node] + device] = shares[device]
                 self._set_free(node, resource, self.free[node][resource] + sign * amount)
+            self._hash_state(node)
+
+    def _hash_state(self, node: int) -> None:
+        shares = map(tuple, map(sorted, self.shares[node].values()))
+        self.states[node] = hash((*self.free[node], *self.free[node].values(), *shares))
 
     def _set_free(self, node: int, resource: int, free: int) -> None:
         shares = self.shares[node].get(resource)
