@@ -41,7 +41,7 @@ def command(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="One file, or two: NODES JOBS for csv, kubernetes and alibaba-gpu; BIDS QUERIES for adwords."
             " They may be gzipped, and - is standard input.",
         ),

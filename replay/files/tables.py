@@ -92,16 +92,21 @@ class Table:
         return InputError(message).at(self.place(row, column))
 
 
-def read_table(path: Source, headings: Collection[str], encoding: str | None = None) -> Table:
-    """Read a table whose header has some of `headings`, by which it is told from a title."""
+def read_table(
+    path: Source, headings: Collection[str], encoding: str | None = None, names: Iterable[str] = ()
+) -> Table:
+    """Read a table whose header has some of `headings`, by which it is told from a title.
+
+    `names` may be headings too, but they may also stand in the data, so they count for less.
+    """
     name, text = name_of(path), read_text(path, encoding)
     if not text.strip():
         raise InputError(f"{name}: the file is empty")
     separators = _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
         separators, text = declared[1], text[declared.end() :]
-    keys = set(map(key_of, headings))
-    candidates = [found for mark in separators for found in _header_candidates(text, mark, keys)]
+    keys, name_keys = set(map(key_of, headings)), set(map(key_of, names))
+    candidates = [found for mark in separators for found in _header_candidates(text, mark, keys, name_keys)]
     if not candidates:
         examples = ", ".join(map(quote, islice(headings, 3)))
         raise InputError(f"{name}: found no header; a row near the top must name columns, such as {examples}")
@@ -121,13 +126,17 @@ def _lines(rows: list[Row]) -> str:
     return "the line" if len(rows) == 1 else f"the {len(rows)} lines"
 
 
-def _header_candidates(text: str, separator: str, keys: set[str]) -> Iterator[tuple[list[int], str, Row]]:
-    """The rows with a known heading, each with a rank: two known headings beat one, then the first wins."""
+def _header_candidates(
+    text: str, separator: str, keys: set[str], name_keys: set[str]
+) -> Iterator[tuple[list[int], str, Row]]:
+    """The rows with a known cell, ranked: several cells beat one, two known beat one, the first wins."""
     try:
         for row in islice(_split(text, separator), _TITLE_ROWS):
             filled = [key_of(cell) for cell in row.cells if cell]
-            if known := len(keys.intersection(filled)):
-                yield [-min(known, 2), -min(len(filled), 2), row.line, -known], separator, row
+            headings, names = len(keys.intersection(filled)), len(name_keys.intersection(filled))
+            if headings or names:
+                known = min(headings + names, 2) if headings else 0
+                yield [-min(len(filled), 2), -known, row.line, -headings - names], separator, row
     except InputError:
         return
 

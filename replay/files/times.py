@@ -46,7 +46,8 @@ def read_times(
     if all(map(is_plain_number, places)):
         return {cell: numbers.number(*place) for cell, place in places.items()}
     readings, failures = [], []
-    for candidate in [order] if order else DATE_ORDERS:
+    years_lead = all(cell[:4].isdecimal() for cell in places)
+    for candidate in [order] if order else DATE_ORDERS[:1] if years_lead else DATE_ORDERS:
         times: dict[str, float] = {}
         try:
             _read_dates(table, places, candidate == "dmy", bool(order), times)

@@ -40,7 +40,11 @@ def read(
     spelling = Spelling(encoding, decimal, dates, ignore)
     node_sheet = Sheet(nodes, node_sheets.HEADINGS, spelling)
     names = node_sheets.read_names(node_sheet)
-    job_sheet = Sheet(jobs, [*job_sheets.HEADINGS, *node_sheet.table.header.cells, *names], spelling)
+    job_sheet = Sheet(jobs, [*job_sheets.HEADINGS, *node_sheet.table.header.cells], spelling, names)
+    if node_sheets.has_open_cost(job_sheet):
+        raise InputError(
+            f"{job_sheet.table.name}: these look like nodes; give the nodes first, then the jobs"
+        )
     headings = [*node_sheet.table.header.cells, *job_sheet.table.header.cells]
     for heading in ignore:
         if key_of(heading) not in map(key_of, headings):

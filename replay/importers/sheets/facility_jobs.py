@@ -1,6 +1,7 @@
 """Loads and costs in a sheet: the same everywhere, a column a node (wide), or a row a node (long)."""
 
 import re
+from collections.abc import Iterable
 
 from ....model.errors import quote, unknown
 from ...files.cells import CellNumbers, is_blank
@@ -33,6 +34,8 @@ class Layout:
     def __init__(self, sheet: Sheet, nodes: list[Fields], node_column: int | None) -> None:
         self._sheet = sheet
         self._nodes = Names(node["name"] for node in nodes)
+        # Maps list nodes in the pool's order, so that the order of columns and rows cannot break a tie.
+        self._positions = {node["name"]: position for position, node in enumerate(nodes)}
         self._node_column = node_column
         self.is_long = node_column is not None
         self.known = [*HEADINGS]
@@ -78,7 +81,7 @@ class Layout:
         for field in HEADINGS:
             if field in self._wide:
                 cells = {node: at for node, at in self._wide[field].items() if not is_blank(row.cells[at])}
-                fields[field] = {node: numbers.number(row, column) for node, column in cells.items()}
+                fields[field] = {node: numbers.number(row, cells[node]) for node in self._in_order(cells)}
             elif (amount := numbers.optional(row, self._plain.get(field))) is not None:
                 fields[field] = amount
         if self._wide and not any(fields[field] for field in self._wide):
@@ -99,8 +102,11 @@ class Layout:
                     row, f"the job has a row for {quote(node)} on line {by_node[node].line} already"
                 )
         fields = {
-            field: {node: numbers.number(row, column) for node, row in by_node.items()}
+            field: {node: numbers.number(by_node[node], column) for node in self._in_order(by_node)}
             for field, column in self._plain.items()
             if not all(is_blank(row.cells[column]) for row in rows)
         }
-        return fields or {"cost": dict.fromkeys(by_node, 0)}
+        return fields or {"cost": dict.fromkeys(self._in_order(by_node), 0)}
+
+    def _in_order(self, nodes: Iterable[str]) -> list[str]:
+        return sorted(nodes, key=self._positions.__getitem__)

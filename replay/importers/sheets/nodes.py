@@ -42,6 +42,7 @@ def shares_resource(sheet: Sheet, jobs: Sheet) -> bool:
 def read(sheet: Sheet, kind: str) -> list[Fields]:
     names = read_names(sheet)
     sheet.unclaimed.pop(_name_column(sheet), None)
+    listed = sheet.claim("labels")
     labels: dict[str, int] = {}
     for column, heading in list(sheet.unclaimed.items()):
         if label := after_prefix(heading, "label"):
@@ -51,6 +52,7 @@ def read(sheet: Sheet, kind: str) -> list[Fields]:
     nodes = []
     for name, row, fields in zip(names, sheet.table.rows, amounts, strict=True):
         values = {label: row.cells[column] for label, column in labels.items() if row.cells[column]}
+        values |= sheet.pairs(row, listed)
         nodes.append({"name": name, **fields, **({"labels": values} if values else {})})
         _check(sheet, row, nodes[-1], kind)
     return nodes

@@ -1,6 +1,6 @@
 """The columns of a sheet of jobs that are named for the nodes' labels, and so become `where`."""
 
-from ....model.errors import quote
+from ....model.errors import quote, unknown
 from ...files.tables import Row
 from ..common import Fields
 from .sheet import Names, Sheet, after_prefix, name_from
@@ -16,10 +16,11 @@ class Selectors:
         self.labels = {label: Names(held) for label, held in values.items()}
         self._columns: dict[str, int] = {}
         self._unmatched: set[str] = set()
-        names = Names(values)
+        self._names = Names(values)
+        self._listed = sheet.claim("where")
         for column, heading in list(sheet.unclaimed.items()):
             stated = after_prefix(heading, "where", "label")
-            if label := names.find(name_from(stated or heading)):
+            if label := self._names.find(name_from(stated or heading)):
                 sheet.claim_as(column, label, self._columns)
             elif stated:
                 raise sheet.error(column, f"no node has the label {quote(stated)}")
@@ -27,11 +28,22 @@ class Selectors:
 
     def fields(self, rows: list[Row]) -> Fields:
         """A job's `where`, if it has one. `a|b` allows either value."""
-        where = {}
+        wanted: list[tuple[str, str, Row]] = []
         for label, column in self._columns.items():
             row = self._sheet.agreed(rows, column)
-            parts = filter(None, map(str.strip, row.cells[column].split("|")))
+            wanted.append((label, row.cells[column], row))
+        if self._listed is not None:
+            row = self._sheet.agreed(rows, self._listed)
+            for key, text in self._sheet.pairs(row, self._listed).items():
+                if (found := self._names.find(key)) is None:
+                    raise unknown("label", key, self.labels, self._sheet.table.place(row, self._listed))
+                wanted.append((found, text, row))
+        where = {}
+        for label, text, row in wanted:
+            parts = filter(None, map(str.strip, text.split("|")))
             if values := [self._as_on_nodes(label, part, row) for part in parts]:
+                if label in where:
+                    raise self._sheet.table.error(row, f"two columns select by the label {quote(label)}")
                 where[label] = values if len(values) > 1 else values[0]
         return {"where": where} if where else {}
 
@@ -39,6 +51,6 @@ class Selectors:
         found = self.labels[label].find(value)
         if found is None and label not in self._unmatched:
             self._unmatched.add(label)
-            place = self._sheet.table.place(row, self._columns[label])
-            self._sheet.table.notes.append(f"{place}: no node has the value {quote(value)}")
+            message = f"no node has the value {quote(value)} for the label {quote(label)}"
+            self._sheet.table.notes.append(f"{self._sheet.table.place(row)}: {message}")
         return found or value

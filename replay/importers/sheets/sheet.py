@@ -54,8 +54,10 @@ def after_prefix(heading: str, *prefixes: str) -> str | None:
 
 
 class Sheet:
-    def __init__(self, path: Source, headings: Collection[str], spelling: Spelling) -> None:
-        self.table = read_table(path, list(filter(None, headings)), spelling.encoding)
+    def __init__(
+        self, path: Source, headings: Collection[str], spelling: Spelling, names: Iterable[str] = ()
+    ) -> None:
+        self.table = read_table(path, list(filter(None, headings)), spelling.encoding, names)
         self.spelling = spelling
         ignored = _REMARKS.union(map(key_of, spelling.ignore))
         # The headings of the columns that nothing has claimed yet.
@@ -124,6 +126,19 @@ class Sheet:
         for row in rows:
             groups.setdefault(self.table.text(row, column), []).append(row)
         return groups
+
+    def pairs(self, row: Row, column: int | None) -> dict[str, str]:
+        """A cell such as `zone=eu; disk=ssd`."""
+        pairs: dict[str, str] = {}
+        for part in filter(str.strip, re.split("[,;]", "" if column is None else row.cells[column])):
+            key, sign, value = map(str.strip, part.partition("="))
+            if not (key and sign) or key in pairs:
+                message = (
+                    f"expected pairs with different keys, such as 'zone=eu; disk=ssd', got {quote(part)}"
+                )
+                raise self.table.error(row, message, column)
+            pairs[key] = value
+        return pairs
 
     def agreed(self, rows: Sequence[Row], column: int) -> Row:
         """Of one job's rows, one that fills this column. Those that fill it must say the same."""

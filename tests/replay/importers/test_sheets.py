@@ -81,6 +81,23 @@ def test_rows_that_name_nodes_are_options(tmp_path):
     ]
 
 
+def test_a_row_that_spells_the_names_of_nodes_is_not_taken_for_the_header(tmp_path):
+    nodes = "name\n1\n2\n"
+    assert jobs(tmp_path, nodes, "order,load\n1,2\n", ignore=["order"]) == [{"id": "1", "load": 2}]
+    assert jobs(tmp_path, nodes, "Load\n,1,2\nj,5,6\n") == [{"id": "j", "load": {"1": 5, "2": 6}}]
+
+
+def test_one_cell_can_hold_several_labels_or_selectors(tmp_path):
+    pool, [job], _ = run(tmp_path, "csv", "name,labels\na,zone=eu; disk=ssd\n", "load,where\n1,zone=eu|us\n")
+    assert pool["nodes"] == [{"name": "a", "labels": {"zone": "eu", "disk": "ssd"}}]
+    assert job["where"] == {"zone": ["eu", "us"]}
+
+
+@pytest.mark.parametrize("text", ["id,b,a\nj,1,1\n", "id,node,load\nj,b,1\nj,a,1\n"])
+def test_a_map_lists_nodes_in_the_order_of_the_pool(tmp_path, text):
+    assert list(jobs(tmp_path, SITES, text)[0]["load"]) == ["a", "b"]
+
+
 def test_the_kind_follows_the_columns_unless_told(tmp_path):
     nodes, text = "name,capacity\na,10\n", "id,load\nj,3\n"
     assert jobs(tmp_path, nodes, text) == [{"id": "j", "load": 3}]
@@ -125,6 +142,8 @@ def test_a_job_without_the_unit_that_the_nodes_have_is_pointed_out(tmp_path):
         (SITES, "id,load,start\nj,1,5\nk,1,\n", "line 3, column 'start': the job has no start"),
         (SITES, "id,load,end\nj,1,5\n", "end times need a column 'start'"),
         (SITES, "id,load,zonee\nj,1,eu\n", "did you mean 'zone'"),
+        (SITES, "id,load,where\nj,1,eu\n", "line 2, column 'where': expected pairs"),
+        ("id,load\nj,1\n", SITES, "give the nodes first"),
         (SERVERS, "id,cpu,disk\np,1,2\n", "no node has this resource"),
         (SERVERS, "id,memory\np,256m\n", "line 2: demand.memory: .*256Mi"),
         (SERVERS, "id,resource,amount\np,cpu,1\np,cpu,2\n", "has an amount of 'cpu' already"),
