@@ -103,7 +103,7 @@ def _print_nodes(pool: "PoolStatus", nodes: "list[Node]") -> None:
     full = 1.0 if hard else nodes[0].load or 1.0
     spell = "{:.0%}".format if hard else column_format([node.load for node in nodes])
     rows = [
-        (node.name, spell(node.load), "█" * round(_BAR_WIDTH * node.load / full), node.jobs, node.state)
+        (node.name, spell(node.load), "■" * round(_BAR_WIDTH * node.load / full), node.jobs, node.state)
         for node in nodes
     ]
     print()
@@ -120,7 +120,7 @@ def _print_recent(pool: "PoolStatus", count: int | None) -> None:
             decision.seq,
             None if decision.id is None else str(decision.id),
             decision.status,
-            decision.summary + (f" ({decision.code})" if decision.code else ""),
+            f"{decision.code}: {decision.summary}" if decision.code else decision.summary,
         )
         for decision in pool.recent[:count]
     ]

@@ -93,7 +93,7 @@ def _in_brief(unix_time: float, decision: Decision) -> Recent:
 
 def _summarize(decision: Decision) -> str:
     if decision.reason is not None:
-        return decision.reason.message
+        return decision.reason.message.removeprefix(f"{decision.reason.code}: ")
     if decision.status == "covered":
         raised = decision.raised or {}
         listed = [f"{name} +{format_number(by)}" for name, by in islice(raised.items(), _NAMES_IN_SUMMARY)]

@@ -56,7 +56,7 @@ class PoolStatus(msgspec.Struct, frozen=True, kw_only=True):
     # Oldest first.
     history: list[Point]
     node_states: dict[str, int]
-    # The busiest nodes, and evenly spaced loads from the busiest to the idlest.
+    # The busiest nodes, and evenly spaced loads from the busiest to the least busy.
     nodes: list[Node]
     load_profile: list[float]
     # Newest first.

@@ -1,49 +1,39 @@
-"""A comparison as one HTML file, with no script and nothing loaded from elsewhere."""
+"""The report of a comparison."""
 
 from collections.abc import Iterator
-from html import escape
-from importlib.resources import files
-from string import Template
-from typing import NamedTuple
-
-from matplotlib.figure import Figure
 
 from ..compare.results import Comparison
 from ..compare.study import Study
 from ..compare.tables import remarks, subject, summary_table
-from ..wording import format_ratio, printable
+from ..wording import format_ratio
 from . import plots
-from .figures import inline_svg, plot_style
+from .figures import plot_style
+from .page import Markup, figure_card, key, page, table_card
 
 # Beyond this many nodes, their names need the page's whole width.
 _NODES_IN_HALF_WIDTH = 12
-
-
-class Panel(NamedTuple):
-    title: str
-    caption: str
-    figure: Figure
-    wide: bool = False
-    # Whether only colour tells the policies apart.
-    keyed: bool = False
+_LOAD_WORDS = {
+    "covering": ("Load per packing row", "Use over limit"),
+    "facility": ("Load per node", "Load over capacity"),
+    "admission": ("Load per node", "The fullest resource of each node"),
+}
 
 
 def render(study: Study) -> str:
     comparison, colours = study.comparison, plots.colours(study)
-    with plot_style():
-        panels = "\n".join(_panel(panel, colours) for panel in _panels(study)) if comparison.requests else ""
-    return Template(files(__package__).joinpath("comparison.html").read_text("utf-8")).substitute(
-        pool=_text(comparison.pool),
-        subject=_text(subject(comparison)),
-        verdict=_text(_verdict(comparison)),
-        table=_table(comparison, colours),
-        remarks=_text(" ".join(remarks(comparison))),
-        panels=panels,
-    )
+    cards = [_summary(comparison, colours)]
+    if comparison.requests:
+        with plot_style():
+            cards += _half_width_plots(study, colours)
+            cards.append(_loads(study, colours, starts_row=len(cards) % 2 == 1))
+    return page(comparison.pool, "policies compared", subject(comparison), cards)
 
 
-def _text(text: str) -> str:
-    return escape(printable(text))
+def _summary(comparison: Comparison, colours: dict[str, str]) -> Markup:
+    headings, rows = summary_table(comparison)
+    keyed = [[key(policy, colours[policy]), *cells] for policy, *cells in rows]
+    best = list(colours).index(comparison.best)
+    return table_card(_verdict(comparison), headings, keyed, " ".join(remarks(comparison)), best)
 
 
 def _verdict(comparison: Comparison) -> str:
@@ -58,57 +48,26 @@ def _verdict(comparison: Comparison) -> str:
     return f"{opening}, within a factor of {format_ratio(best.ratio)} of the best allocation in hindsight."
 
 
-def _keyed(policy: str, colours: dict[str, str]) -> str:
-    return f'<span class="key"><i style="background:{colours[policy]}"></i>{_text(policy)}</span>'
-
-
-def _table(comparison: Comparison, colours: dict[str, str]) -> str:
-    headings, rows = summary_table(comparison)
-    lines = ["<thead><tr>", *(f"<th>{_text(heading)}</th>" for heading in headings), "</tr></thead><tbody>"]
-    for policy, *cells in rows:
-        lines.append('<tr class="best">' if policy == comparison.best else "<tr>")
-        lines += [
-            f"<td>{_keyed(policy, colours)}</td>",
-            *(f"<td>{_text(cell)}</td>" for cell in cells),
-            "</tr>",
-        ]
-    return "".join(lines) + "</tbody>"
-
-
-def _panel(panel: Panel, colours: dict[str, str]) -> str:
-    keys = "".join(_keyed(policy, colours) for policy in colours)
-    legend = f'<p class="legend">{keys}</p>' if panel.keyed else ""
-    return (
-        f'<figure class="card{" wide" if panel.wide else ""}"><figcaption><h2>{panel.title}</h2>'
-        f"<p>{panel.caption}</p></figcaption>{legend}{inline_svg(panel.figure)}</figure>"
-    )
-
-
-def _panels(study: Study) -> Iterator[Panel]:
+def _half_width_plots(study: Study, colours: dict[str, str]) -> Iterator[Markup]:
     comparison = study.comparison
     band = " Bands span the seeds." if len(comparison.seeds) > 1 else ""
-    panels = []
     if study.bounds:
         caption = f"Each point compares the requests so far; 1 is optimal.{band}"
-        panels.append(Panel("Ratio over time", caption, plots.ratio_over_time(study), keyed=True))
-    caption = "The dashed line is the bound on the optimum." if study.bounds else "After each request."
-    panels.append(Panel("Objective over time", caption + band, plots.objective_over_time(study), keyed=True))
+        yield figure_card("Ratio over time", caption, plots.ratio_over_time(study), keys=colours)
+    caption = "The dashed line is the bound on the optimum." if study.bounds else "As the requests arrive."
+    yield figure_card("Objective over time", caption + band, plots.objective_over_time(study), keys=colours)
     title = "Cost breakdown" if comparison.sense == "min" else "Value admitted"
-    panels.append(Panel(title, "The objective after the last request.", plots.cost_breakdown(study)))
+    yield figure_card(title, "The objective after the last request.", plots.cost_breakdown(study))
     if any(row.rejections for row in comparison.policies):
-        panels.append(Panel("Rejections", "By the cause that decided each.", plots.rejections(study)))
-    yield from panels
-    yield _loads(study, starts_row=len(panels) % 2 == 0)
+        yield figure_card("Rejections", "By the cause that decided each.", plots.rejections(study))
 
 
-def _loads(study: Study, starts_row: bool) -> Panel:
-    title, caption = {
-        "covering": ("Load per packing row", "Use over limit"),
-        "facility": ("Load per node", "Load over capacity"),
-        "admission": ("Load per node", "The fullest resource of each node"),
-    }[study.comparison.kind]
+def _loads(study: Study, colours: dict[str, str], starts_row: bool) -> Markup:
+    title, caption = _LOAD_WORDS[study.comparison.kind]
     caption += " at the end, for the first seed." if len(study.comparison.seeds) > 1 else " at the end."
     if not plots.names_nodes(study):
-        return Panel(title, caption, plots.load_profile(study, starts_row), starts_row, keyed=True)
+        return figure_card(
+            title, caption, plots.load_profile(study, starts_row), wide=starts_row, keys=colours
+        )
     wide = starts_row or len(next(iter(study.runs.values()))[0].nodes) > _NODES_IN_HALF_WIDTH
-    return Panel(title, caption, plots.load_by_node(study, wide), wide)
+    return figure_card(title, caption, plots.load_by_node(study, wide), wide=wide)

@@ -2,7 +2,7 @@
 
 import { clock, number, ratio, svg } from "./text.js";
 
-const MARGIN = { left: 44, right: 10, top: 10, bottom: 22 };
+const MARGIN = { left: 48, right: 10, top: 10, bottom: 22 };
 const DAY_SECONDS = 86400;
 
 // Round values from `low` to at least `high`, about four steps apart.
@@ -59,6 +59,6 @@ export function loadChart(loads, nodeCount, scale, width, height) {
   const { chart, mark, curve } = frame(width, height, "Loads, busiest first", levels, scale.spell);
   curve(loads.flatMap((load, at) => [[at / loads.length, load], [(at + 1) / loads.length, load]]));
   mark(0, "busiest");
-  mark(1, `idlest of ${number(nodeCount)}`);
+  mark(1, `least busy of ${number(nodeCount)}`);
   return chart;
 }

@@ -1,13 +1,14 @@
 // One pool's section of the page.
 
 import { loadChart, ratioChart } from "./charts.js";
-import { clock, counts, html, number, printable, ratio } from "./text.js";
+import { alignedWith, clock, counts, html, number, printable, ratio } from "./text.js";
 
 const CHART_HEIGHT = 216;
 const PROFILE_HEIGHT = 126;
 // Up to this many nodes each get a bar. More get a curve, and bars for the few busiest.
 const LISTED_NODES = 12;
 const BUSIEST_NODES = 5;
+const ROOMY_NODES = 6;
 const STALE_BOUND_SECONDS = 60;
 const TONES = { serving: "good", standby: "", placed: "good", covered: "good", rejected: "warn", invalid: "bad" };
 
@@ -88,8 +89,8 @@ function tiles(pool) {
     tile("Objective", number(pool.objective), Object.keys(pool.parts).length > 1 ? counts(pool.parts) : meaning),
     tile("Bound on the optimum", number(pool.bound), boundNote(pool), stale ? "warn" : ""),
     tile("Decisions", number(pool.seq), pool.backlog ? `${number(pool.backlog)} messages waiting` : "no backlog"),
-    tile("Rejected", number(rejected), "since the daemon started", rejected ? "warn" : ""),
-    tile("Invalid", number(invalid), "since the daemon started", invalid ? "bad" : ""),
+    tile("Rejected", number(rejected), "since start-up", rejected ? "warn" : ""),
+    tile("Invalid", number(invalid), "since start-up", invalid ? "bad" : ""),
   ];
 }
 
@@ -114,11 +115,14 @@ function nodePanel(pool, width) {
   const scale =
     pool.kind === "admission"
       ? { full: 1, spell: (load) => `${Math.round(100 * load)}%` }
-      : { full: pool.nodes[0].load || 1, spell: (load) => number(load, 3) };
-  const listed = total > LISTED_NODES ? pool.nodes.slice(0, BUSIEST_NODES) : pool.nodes;
-  const bars = html("div", { class: "nodes" }, listed.flatMap((node) => nodeBar(node, pool.kind, scale)));
-  if (total <= LISTED_NODES) return [heading, bars];
-  return [heading, html("div", { class: "chart" }, loadChart(pool.load_profile, total, scale, width, PROFILE_HEIGHT)), bars];
+      : { full: pool.nodes[0].load || 1, spell: alignedWith(pool.nodes[0].load) };
+  const style = total <= ROOMY_NODES ? "nodes few" : "nodes";
+  const bars = (nodes) => html("div", { class: style }, nodes.flatMap((node) => nodeBar(node, pool.kind, scale)));
+  // In order of name, a node keeps its row while the loads change.
+  const byName = (one, other) => one.name.localeCompare(other.name, "en", { numeric: true });
+  if (total <= LISTED_NODES) return [heading, bars([...pool.nodes].sort(byName))];
+  const profile = loadChart(pool.load_profile, total, scale, width, PROFILE_HEIGHT);
+  return [heading, html("div", { class: "chart" }, profile), bars(pool.nodes.slice(0, BUSIEST_NODES))];
 }
 
 function nodeBar(node, kind, scale) {

@@ -27,6 +27,12 @@ export function number(value, digits = 6) {
   return value.toLocaleString("en-US", precision);
 }
 
+// A format with the decimals that give the largest value three digits.
+export function alignedWith(largest) {
+  if (largest < 1e-3 || largest >= 100) return (value) => number(value, 3);
+  return (value) => value.toFixed(2 - Math.floor(Math.log10(largest)));
+}
+
 export function ratio(value) {
   return value !== null && value < 1000 ? value.toFixed(3) : number(value);
 }

@@ -1,0 +1,46 @@
+"""The pools and the traffic of the daemon that these tests share."""
+
+import json
+
+from tests.daemon.support import Probe
+
+MARKUP_NODE = "<img src=x onerror=window.hacked=1>[red]"
+MARKUP_ID = "</td><script>window.hacked=1</script>\x1b[2J"
+AWKWARD_IDS = [MARKUP_ID, "a/b?c=d&e#f", "..", "100% + {é}\n"]
+
+
+def _facility(names):
+    return {
+        "kind": "facility",
+        "policy": "greedy",
+        "nodes": [{"name": name, "open_cost": 1} for name in names],
+    }
+
+
+# Tests may send more to "live" and "large". The other pools stay as `TRAFFIC` leaves them.
+POOLS = {
+    "edge": _facility([MARKUP_NODE, "b", "c"]),
+    "large": _facility(f"node-{number}" for number in range(1500)),
+    "live": _facility(["a"]),
+}
+# No job in "edge" has a choice, so its objective of 4 + 1 is the optimum.
+TRAFFIC = {
+    "edge": [
+        *({"id": name, "load": {MARKUP_NODE: 1}} for name in AWKWARD_IDS),
+        {"id": "nowhere", "where": {"zone": "mars"}},
+        {"id": "typo", "laod": 1},
+    ],
+    "large": [{"id": f"job-{number}", "load": {f"node-{number}": number + 1}} for number in range(60)],
+}
+
+
+def send(daemon, pool, requests):
+    with Probe(daemon.broker_url, f"allocd/{pool}/decisions") as probe:
+        probe.send(requests, f"allocd/{pool}/requests")
+        return probe.receive()
+
+
+def get_json(daemon, path):
+    status, text = daemon.get(path)
+    assert status == 200, text
+    return json.loads(text)
