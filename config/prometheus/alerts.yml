@@ -1,0 +1,109 @@
+# The thresholds are starting points. After changing one, run: promtool test rules alerts_test.yml
+# A pool can move between daemons, so rules about a pool leave out the instance.
+groups:
+  - name: allocd-availability
+    rules:
+      - alert: AllocdDown
+        expr: up{job="allocd"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} does not answer; read its log."
+
+      - alert: AllocdBrokerDown
+        expr: allocd_broker_connected == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its MQTT broker, so it gets no requests."
+
+      - alert: AllocdJournalErrors
+        expr: increase(allocd_journal_errors_total[5m]) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "The journal of pool {{ $labels.pool }} is failing; check the disk or the database."
+
+      # A standby daemon lists the pool without the gauge allocd_pool_ready.
+      - alert: AllocdPoolUnserved
+        expr: max by (job, pool) (allocd_pool_info) unless on (job, pool) (allocd_pool_ready == 1)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "No daemon is deciding for pool {{ $labels.pool }}; /readyz says why."
+
+      # The broker holds back what passes its in-flight limit, which is 256 for the embedded one.
+      - alert: AllocdBacklog
+        expr: sum by (job, pool) (allocd_backlog_messages) > 100
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Pool {{ $labels.pool }} has {{ $value }} messages waiting; send arrays, or split the pool."
+
+      - alert: AllocdPolicyErrors
+        expr: sum by (job, pool) (increase(allocd_policy_errors_total[5m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The policy of pool {{ $labels.pool }} fails on some requests; the log has the cause."
+
+  - name: allocd-quality
+    rules:
+      # Over a few requests, one opening cost can make any online policy look bad.
+      - alert: AllocdRatioHigh
+        expr: max by (job, pool) (allocd_competitive_ratio > 3 and allocd_bound_seq >= 100)
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            Pool {{ $labels.pool }} is {{ $value | printf "%.1f" }} times off its bound;
+            pipe allocd export into allocd compare.
+
+      - alert: AllocdBoundStale
+        expr: max by (job, pool) (allocd_bound_age_seconds) > 300
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The ratio of pool {{ $labels.pool }} leaves out the last {{ $value | humanizeDuration }};
+            decisions are not affected.
+
+      # Many pools never have a guarantee, so this fires on its loss, and ends an hour later.
+      - alert: AllocdGuaranteeLost
+        expr: |
+          max by (job, pool) (allocd_guarantee_holds) == 0
+          and max by (job, pool) (max_over_time(allocd_guarantee_holds[1h])) == 1
+        labels:
+          severity: info
+        annotations:
+          summary: "The policy's theorem no longer covers pool {{ $labels.pool }}; its ratio is still measured."
+
+      - alert: AllocdRejections
+        expr: |
+          sum by (job, pool) (rate(allocd_decisions_total{status="rejected"}[10m]))
+          / sum by (job, pool) (rate(allocd_decisions_total{status=~"placed|rejected"}[10m])) > 0.2
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            Pool {{ $labels.pool }} rejects {{ $value | humanizePercentage }} of its jobs;
+            the status page gives the reasons.
+
+      - alert: AllocdInvalidRequests
+        expr: |
+          sum by (job, pool) (rate(allocd_decisions_total{status="invalid"}[10m]))
+          / sum by (job, pool) (rate(allocd_decisions_total[10m])) > 0.05
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of the requests to pool {{ $labels.pool }} are invalid;
+            the status page names the fields.

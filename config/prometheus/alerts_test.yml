@@ -1,0 +1,163 @@
+# Run: promtool test rules alerts_test.yml
+# Each case has a series that must fire, beside one that comes close and must not.
+rule_files:
+  - alerts.yml
+evaluation_interval: 1m
+
+tests:
+  - name: a daemon stays down, while another only restarts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="allocd", instance="a"}', values: 1 0 0 0}
+      - {series: 'up{job="allocd", instance="b"}', values: 1 1 1 0}
+      - {series: 'up{job="other", instance="c"}', values: 0 0 0 0}
+    alert_rule_test:
+      - alertname: AllocdDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: allocd, instance: a, severity: critical}
+            exp_annotations: {summary: "a does not answer; read its log."}
+
+  - name: the broker stays away, or comes back
+    interval: 1m
+    input_series:
+      - {series: 'allocd_broker_connected{instance="a"}', values: 1 0 0 0}
+      - {series: 'allocd_broker_connected{instance="b"}', values: 1 0 1 0}
+    alert_rule_test:
+      - alertname: AllocdBrokerDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: "a cannot reach its MQTT broker, so it gets no requests."}
+
+  - name: one journal error fires at once and then clears, and a restart is no error
+    interval: 1m
+    input_series:
+      - {series: 'allocd_journal_errors_total{pool="edge"}', values: 0 0 1x10}
+      - {series: 'allocd_journal_errors_total{pool="restarted"}', values: 4 4 0x10}
+    alert_rule_test:
+      - alertname: AllocdJournalErrors
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: critical}
+            exp_annotations: {summary: "The journal of pool edge is failing; check the disk or the database."}
+      - {alertname: AllocdJournalErrors, eval_time: 10m, exp_alerts: []}
+
+  - name: a pool has no daemon, while another has one and a standby
+    interval: 1m
+    input_series:
+      - {series: 'allocd_pool_info{pool="edge", instance="a"}', values: 1x5}
+      - {series: 'allocd_pool_ready{pool="edge", instance="a"}', values: 1 0x4}
+      - {series: 'allocd_pool_info{pool="gpu", instance="a"}', values: 1x5}
+      - {series: 'allocd_pool_info{pool="gpu", instance="b"}', values: 1x5}
+      - {series: 'allocd_pool_ready{pool="gpu", instance="b"}', values: 1x5}
+    alert_rule_test:
+      - alertname: AllocdPoolUnserved
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: critical}
+            exp_annotations: {summary: "No daemon is deciding for pool edge; /readyz says why."}
+
+  - name: a backlog lasts, or comes in bursts
+    interval: 1m
+    input_series:
+      - {series: 'allocd_backlog_messages{pool="edge"}', values: 256x6}
+      - {series: 'allocd_backlog_messages{pool="bursty"}', values: 256 256 256 0 256 256 256}
+    alert_rule_test:
+      - alertname: AllocdBacklog
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: warning}
+            exp_annotations: {summary: "Pool edge has 256 messages waiting; send arrays, or split the pool."}
+
+  - name: a policy fails now, or did long ago
+    interval: 1m
+    input_series:
+      - {series: 'allocd_policy_errors_total{pool="edge"}', values: 0 0 1}
+      - {series: 'allocd_policy_errors_total{pool="mended"}', values: 9 9 9}
+    alert_rule_test:
+      - alertname: AllocdPolicyErrors
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: warning}
+            exp_annotations:
+              summary: "The policy of pool edge fails on some requests; the log has the cause."
+
+  - name: the ratio is high over many requests, over a few, or not at all
+    interval: 1m
+    input_series:
+      - {series: 'allocd_competitive_ratio{pool="edge"}', values: 4.5x20}
+      - {series: 'allocd_bound_seq{pool="edge"}', values: 1000x20}
+      - {series: 'allocd_competitive_ratio{pool="young"}', values: 9x20}
+      - {series: 'allocd_bound_seq{pool="young"}', values: 5x20}
+      - {series: 'allocd_competitive_ratio{pool="good"}', values: 1.2x20}
+      - {series: 'allocd_bound_seq{pool="good"}', values: 1000x20}
+    alert_rule_test:
+      - {alertname: AllocdRatioHigh, eval_time: 10m, exp_alerts: []}
+      - alertname: AllocdRatioHigh
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: warning}
+            exp_annotations:
+              summary: "Pool edge is 4.5 times off its bound; pipe allocd export into allocd compare."
+
+  - name: the bound falls behind, or the pool is idle
+    interval: 1m
+    input_series:
+      - {series: 'allocd_bound_age_seconds{pool="edge"}', values: 0+60x12}
+      - {series: 'allocd_bound_age_seconds{pool="idle"}', values: 0x12}
+    alert_rule_test:
+      - alertname: AllocdBoundStale
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: warning}
+            exp_annotations:
+              summary: "The ratio of pool edge leaves out the last 12m 0s; decisions are not affected."
+
+  - name: the guarantee is lost, even across a failover, or never held
+    interval: 1m
+    input_series:
+      - {series: 'allocd_guarantee_holds{pool="edge", instance="a"}', values: 1 1 stale}
+      - {series: 'allocd_guarantee_holds{pool="edge", instance="b"}', values: _ _ 0x70}
+      - {series: 'allocd_guarantee_holds{pool="greedy", instance="a"}', values: 0x70}
+      - {series: 'allocd_guarantee_holds{pool="grid", instance="a"}', values: 1x70}
+    alert_rule_test:
+      - alertname: AllocdGuaranteeLost
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: info}
+            exp_annotations:
+              summary: "The policy's theorem no longer covers pool edge; its ratio is still measured."
+      - {alertname: AllocdGuaranteeLost, eval_time: 70m, exp_alerts: []}
+
+  - name: many jobs are rejected whatever the releases, few are, or none arrive
+    interval: 1m
+    input_series:
+      - {series: 'allocd_decisions_total{pool="gpu", status="rejected"}', values: 0+25x20}
+      - {series: 'allocd_decisions_total{pool="gpu", status="placed"}', values: 0+75x20}
+      - {series: 'allocd_decisions_total{pool="gpu", status="released"}', values: 0+75x20}
+      - {series: 'allocd_decisions_total{pool="roomy", status="rejected"}', values: 0+5x20}
+      - {series: 'allocd_decisions_total{pool="roomy", status="placed"}', values: 0+95x20}
+      - {series: 'allocd_decisions_total{pool="idle", status="rejected"}', values: 50x20}
+      - {series: 'allocd_decisions_total{pool="idle", status="placed"}', values: 0x20}
+    alert_rule_test:
+      - alertname: AllocdRejections
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pool: gpu, severity: warning}
+            exp_annotations: {summary: "Pool gpu rejects 25% of its jobs; the status page gives the reasons."}
+
+  - name: many requests are invalid, or few
+    interval: 1m
+    input_series:
+      - {series: 'allocd_decisions_total{pool="edge", status="invalid"}', values: 0+10x20}
+      - {series: 'allocd_decisions_total{pool="edge", status="placed"}', values: 0+90x20}
+      - {series: 'allocd_decisions_total{pool="grid", status="invalid"}', values: 0+1x20}
+      - {series: 'allocd_decisions_total{pool="grid", status="covered"}', values: 0+99x20}
+    alert_rule_test:
+      - alertname: AllocdInvalidRequests
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {pool: edge, severity: warning}
+            exp_annotations:
+              summary: "10% of the requests to pool edge are invalid; the status page names the fields."
