@@ -3,15 +3,14 @@
 import csv
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
-import networkx
-
 from ...model.errors import InputError, quote
 from ..files.text import Source, iter_lines, name_of, read_text
+from . import Reader
 
 Attributes = dict[str, Any]
 
@@ -44,8 +43,25 @@ def pick(attributes: Attributes, *names: str, **renamed: Sequence[str]) -> Attri
     return {key: values[0] for key, values in found.items() if values}
 
 
+def listed(value: object) -> list[str]:
+    """The parts of an attribute that holds a list, which GraphML can only spell as text with commas."""
+    return [part.strip() for part in str(value).split(",") if part.strip()]
+
+
+def graph_formats(
+    build: Callable[[Graph, dict[str, Any]], dict[str, Any]], columns: Sequence[str] = ("weight",)
+) -> dict[str, Reader]:
+    """Both formats, for a problem whose input `build` makes from a graph and the user's settings."""
+    return {
+        "graphml": lambda path, encoding, settings: build(read_graphml(path, encoding), settings),
+        "edgelist": lambda path, encoding, settings: build(read_edge_list(path, encoding, columns), settings),
+    }
+
+
 def read_graphml(path: Source, encoding: str | None = None) -> Graph:
     """The first graph of a GraphML file. Nodes are named by their ids."""
+    import networkx
+
     text = read_text(path, encoding).lstrip()
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -115,6 +131,8 @@ def _edge(fields: list[str], dictionary: str, columns: Sequence[str]) -> Edge:
         raise InputError(f"{len(fields)} fields, but expected at most {expected}", "bad_format")
     attributes = {column: _value(text) for column, text in zip(columns, fields[2:], strict=False) if text}
     if dictionary:
+        import networkx
+
         try:
             attributes |= networkx.parse_edgelist([f"0 1 {dictionary}"], comments=None).edges["0", "1"]
         except TypeError:

@@ -1,0 +1,1 @@
+"""AdCell: budgets and caps (Saha, "Approximation Algorithms for Resource Allocation", chapter 10)."""

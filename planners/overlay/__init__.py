@@ -1,0 +1,1 @@
+"""Overlay multicast networks (Saha, "Approximation Algorithms for Resource Allocation", chapter 8)."""

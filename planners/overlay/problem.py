@@ -1,0 +1,104 @@
+"""The methods of `overlay`."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from ...solver.arrays import Bools, Floats
+from ..framework.best import Best
+from ..framework.plan import Plan
+from ..framework.problem import Answer, Problem
+from ..framework.programs import search_neighbourhoods, solve_lp, solve_mip
+from ..framework.run import NotFound, Run
+from ..framework.solve import Options, solve
+from ..units import reporting_in
+from .check import check, summary
+from .example import example
+from .model import Model, prepare
+from .network import Network
+from .repair import nearby_routes, repair
+from .rounding import first_stage, multiplier, second_stage
+from .schema import Overlay, Routes
+
+_TOO_FEW_COPIES = "the reflectors' fan-outs are too small for all the copies that the sinks need"
+
+
+def _relax(network: Network, run: Run) -> tuple[Floats, float]:
+    run.report("solving the LP")
+    point, solution = solve_lp(network.program(), run, _TOO_FEW_COPIES)
+    return point, solution.bound
+
+
+def _round(network: Network, point: Floats, run: Run) -> Bools:
+    run.report("rounding")
+    return second_stage(network, first_stage(network, point, multiplier(network), run), run)
+
+
+def _approx(model: Model, run: Run) -> Answer[Routes]:
+    network = model.network
+    point, bound = _relax(network, run)
+    guarantee = (
+        f"Costs at most {np.ceil(multiplier(network)):g} times the optimum. A fan-out F becomes at most "
+        "4F + 1, a colour sends at most 4 copies, and a loss is at most the fourth root of that allowed."
+    )
+    return Answer(model.solution(_round(network, point, run)), bound * network.unit, guarantee)
+
+
+def _answer(model: Model, point: Floats, bound: float) -> Answer[Routes]:
+    return Answer(model.solution(model.network.split(point)[2] > 0.5), max(bound, 0) * model.network.unit)
+
+
+def _exact(model: Model, run: Run) -> Answer[Routes]:
+    return _answer(model, *solve_mip(model.network.program(integer=True), run, _TOO_FEW_COPIES))
+
+
+def _auto(model: Model, run: Run) -> Answer[Routes]:
+    network = model.network
+    best, program = Best[Floats](reporting_in(run, network.unit)), network.program(integer=True)
+
+    def offer(preferred: Bools) -> None:
+        if (used := repair(network, preferred)) is not None:
+            point = network.point(used)
+            best.offer(point, float(network.costs @ point) / network.unit)
+
+    offer(np.zeros(len(network.feed), dtype=bool))
+    best.prove(0)
+    with suppress(NotFound):
+        point, bound = _relax(network, run.part(0.4))
+        best.prove(bound)
+        offer(_round(network, point, run.part(0.3)))
+    if best.solution is None:
+        return _answer(model, *solve_mip(program, run, _TOO_FEW_COPIES))
+    # The MIP's rows that count routes make its LP a stronger bound than the paper's.
+    variables = np.arange(program.variable_count)
+    program.set_integer(variables, False)
+    with suppress(NotFound):
+        point, solution = solve_lp(program, run.part(0.4), _TOO_FEW_COPIES)
+        best.prove(solution.bound)
+        offer(network.split(point)[2] > 0.4)
+    program.set_integer(variables)
+    search_neighbourhoods(program, best, run.part(0.97), partial(nearby_routes, network, run.random), size=20)
+    return _answer(model, best.found(), best.bound)
+
+
+PROBLEM = Problem(
+    name="overlay",
+    sense="min",
+    objective="cost",
+    schema=Overlay,
+    prepare=prepare,
+    approx={"two-stage-rounding": _approx},
+    exact=_exact,
+    auto=_auto,
+    check=check,
+    summary=summary,
+    example=example,
+)
+
+
+def plan_overlay(instance: Overlay | Mapping[str, Any], **options: Unpack[Options]) -> Plan[Routes]:
+    """Build reflectors and route each stream to its sinks, reliably enough and at the least cost."""
+    return solve(PROBLEM, instance, **options)
