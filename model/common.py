@@ -1,6 +1,5 @@
 """What the kinds of pool share: the base of definitions and requests, labels, and node requests."""
 
-from hashlib import blake2b
 from typing import Annotated
 
 import msgspec
@@ -37,9 +36,9 @@ class Request(Strict, frozen=True):
     def check(self) -> None:
         """Raise `InputError` for what is wrong whatever the state of the pool."""
 
-    def fingerprint(self) -> bytes:
-        """Equal for requests that differ only in key order or stated defaults. Not stable across releases."""
-        return blake2b(_encode_sorted(self), digest_size=16).digest()
+    def fingerprint(self) -> int:
+        """Equal for requests that differ only in key order or stated defaults. Valid in this process only."""
+        return hash(_encode_sorted(self))
 
 
 class Release(Request, frozen=True, kw_only=True):

@@ -81,7 +81,7 @@ class PoolCore:
         return InputError(f"release: no job has the id {quote(job)}", "unknown_job")
 
 
-def _repeat(request: Request, fingerprint: bytes, decision: Decision) -> Decision:
+def _repeat(request: Request, fingerprint: int, decision: Decision) -> Decision:
     if msgspec.structs.replace(request, dry_run=False).fingerprint() != fingerprint:
         message = f"id: {quote(request.id)} was used for a different request (seq {decision.seq})"
         raise InputError(message, "id_reused")

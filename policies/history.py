@@ -7,7 +7,7 @@ from ..model.decisions import Decision
 
 
 class History(Protocol):
-    def find(self, request_id: str) -> tuple[bytes, Decision] | None:
+    def find(self, request_id: str) -> tuple[int, Decision] | None:
         """The fingerprint of the request that took this id, and its decision."""
 
     def record(self, request: Request, decision: Decision) -> None: ...
@@ -17,9 +17,9 @@ class MemoryHistory:
     """Keeps a fingerprint in place of each request, so its size does not depend on theirs."""
 
     def __init__(self) -> None:
-        self._entries: dict[str, tuple[bytes, Decision]] = {}
+        self._entries: dict[str, tuple[int, Decision]] = {}
 
-    def find(self, request_id: str) -> tuple[bytes, Decision] | None:
+    def find(self, request_id: str) -> tuple[int, Decision] | None:
         return self._entries.get(request_id)
 
     def record(self, request: Request, decision: Decision) -> None:

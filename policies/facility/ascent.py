@@ -21,11 +21,6 @@ def start(weights: Floats, open_cost: Floats) -> Floats:
     return np.array([weights, open_cost])
 
 
-def with_node(dual: Floats, open_cost: float) -> Floats:
-    """The same dual with one more node, which gets no weight."""
-    return np.append(dual, [[0.0], [open_cost]], axis=1)
-
-
 @compiled
 def ascend(nodes: Ints, load: Floats, cost: Floats, dual: Floats, keep: bool) -> float:
     """The job's alpha. The dual takes the job only if `keep` is set."""
@@ -41,9 +36,20 @@ def ascend(nodes: Ints, load: Floats, cost: Floats, dual: Floats, keep: bool) ->
 
 
 @compiled
-def least_total(nodes: Ints, load: Floats, cost: Floats, open_cost: Floats, weight: float) -> float:
-    """The optimum of this job alone."""
-    least = math.inf
+def measure(
+    nodes: Ints,
+    load: Floats,
+    cost: Floats,
+    older: Floats,
+    newer: Floats,
+    open_cost: Floats,
+    capacity: Floats,
+    weight: float,
+    keep: bool,
+) -> tuple[float, float, float, float]:
+    """The job's alpha in two duals, its optimum alone, and its least load before the division by capacity."""
+    alone, least_load = math.inf, math.inf
     for k, node in enumerate(nodes):
-        least = min(least, open_cost[node] + weight * load[k] + cost[k])
-    return least
+        alone = min(alone, open_cost[node] + weight * load[k] + cost[k])
+        least_load = min(least_load, load[k] * capacity[node])
+    return ascend(nodes, load, cost, older, keep), ascend(nodes, load, cost, newer, keep), alone, least_load

@@ -7,7 +7,8 @@ from ...model.decisions import Decision
 from ...model.facility import FacilityDefinition
 from ...solver.arrays import Floats
 from . import program, subgradient
-from .census import Census, Totals
+from .census import Census
+from .pooled import pooled_bound
 from .relaxation import Point, Relaxation
 from .rows import Chunk
 
@@ -17,7 +18,7 @@ _SIMPLEX_SECONDS = 4.0
 # The first-order method looks at about this many options in a solve, within limits on its iterations.
 _SOLVE_ENTRIES = 100_000_000
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 100, 1000
-COLD, WARM = 0.3, 0.05
+_COLD_STEP, _WARM_STEP = 0.6, 0.1
 
 
 class FacilityBound:
@@ -33,7 +34,10 @@ class FacilityBound:
             return 0.0
         relaxation, totals = self._census.relaxation()
         value = self._solve_dual(relaxation) + totals.fixed_cost
-        return max(value, _pooled_bound(relaxation, totals))
+        present = np.isfinite(relaxation.open_cost)
+        weighted_load = relaxation.congestion_weight * totals.least_load
+        pooled = pooled_bound(relaxation.open_cost[present], relaxation.capacity[present], weighted_load)
+        return max(value, pooled + totals.least_cost)
 
     def _solve_dual(self, relaxation: Relaxation) -> float:
         start, first_step = self._start(relaxation)
@@ -55,13 +59,13 @@ class FacilityBound:
         surplus = self._census.remembered(len(relaxation.counts))
         new = np.isnan(surplus)
         if relaxation.counts[new].sum() > relaxation.counts[~new].sum() or len(self._weights) != len(weights):
-            return Point(weights, _even_surplus(relaxation, weights)), COLD
+            return Point(weights, _even_surplus(relaxation, weights)), _COLD_STEP
         if weights.any():
             # A little of the cold start revives nodes whose weight had withered.
             weights = np.where(weights > 0, self._weights + 0.01 * weights, 0.0)
             weights *= relaxation.congestion_weight / weights.sum()
         surplus[new] = _even_surplus(relaxation, weights)[new]
-        return Point(weights, surplus), WARM
+        return Point(weights, surplus), _WARM_STEP
 
 
 def _even_surplus(relaxation: Relaxation, weights: Floats) -> Floats:
@@ -87,25 +91,6 @@ def _simplex(relaxation: Relaxation) -> Point:
     alpha = duals[built.job_rows] * built.unit / np.maximum(counts, 1.0)
     cheapest = relaxation.value(Point(weights, np.zeros(len(counts)))).alpha
     return Point(weights, np.maximum(alpha - cheapest, 0.0))
-
-
-def _pooled_bound(relaxation: Relaxation, totals: Totals) -> float:
-    """A bound that sees what the LP misses: spreading load over many nodes means paying for each in full.
-
-    Open nodes of total capacity C carry the least total load P, so the largest load is at least P / C, and
-    they cost at least what the cheapest capacity does when nodes may be bought in part.
-    """
-    present = np.isfinite(relaxation.open_cost)
-    capacity, open_cost = relaxation.capacity[present], relaxation.open_cost[present]
-    order = np.argsort(open_cost / capacity)
-    capacity, open_cost = capacity[order], open_cost[order]
-    rate, demand = open_cost / capacity, relaxation.congestion_weight * totals.least_load
-    if demand == 0:
-        return 0.0
-    held, paid = np.append(0.0, np.cumsum(capacity)[:-1]), np.append(0.0, np.cumsum(open_cost)[:-1])
-    with np.errstate(divide="ignore"):
-        bought = np.clip(np.sqrt(demand / rate) - held, 0.0, capacity)
-    return float((demand / (held + bought) + paid + rate * bought).min()) + totals.least_cost
 
 
 def create(definition: FacilityDefinition) -> FacilityBound:

@@ -20,8 +20,6 @@ class FacilityEngine:
         self._definition = definition
         self._start(Ledger(Fleet(definition.nodes), definition.congestion_weight))
         self._had_jobs = False
-        # The theorems are about a fixed fleet and jobs that stay.
-        self._arrivals_only = True
 
     def _start(self, ledger: Ledger) -> None:
         self.ledger = ledger
@@ -42,7 +40,7 @@ class FacilityEngine:
 
     @property
     def guarantee_holds(self) -> bool:
-        return self.policy.proved and self._arrivals_only
+        return self.policy.proved
 
     def parts(self) -> dict[str, float]:
         return self.ledger.parts()
@@ -89,10 +87,12 @@ class FacilityEngine:
         self._had_jobs = True
 
     def _change(self, request: Request) -> None:
-        if isinstance(request, Release):
-            self.policy.release(request.release)
-        self.policy.node_changed(self.ledger.change(request))
-        self._arrivals_only = not self._had_jobs
+        node = self.ledger.change(request)
+        if self._had_jobs:
+            self.policy.stop_proving()
+            self.policy.node_changed(node)
+        else:
+            self._start(self.ledger)
 
     def _placed(self, job: FacilityJob, seq: int | None, options: Options, choice: Choice) -> Decision:
         node = options.nodes.item(choice[0])
@@ -128,13 +128,16 @@ class FacilityEngine:
         return Decision(id=request.id, seq=seq, status="added", node=request.add_node.name)
 
     def snapshot(self) -> State:
-        flags = [self._had_jobs, self._arrivals_only]
-        return {"ledger": self.ledger.snapshot(), "policy": self.policy.snapshot(), "flags": flags}
+        return {
+            "ledger": self.ledger.snapshot(),
+            "policy": self.policy.snapshot(),
+            "had_jobs": self._had_jobs,
+        }
 
     def restore(self, state: State) -> None:
         self._start(Ledger.restored(state["ledger"], self._definition.congestion_weight))
         self.policy.restore(state["policy"])
-        self._had_jobs, self._arrivals_only = state["flags"]
+        self._had_jobs = state["had_jobs"]
 
 
 def create(definition: FacilityDefinition) -> FacilityEngine:

@@ -1,4 +1,4 @@
-"""The algorithm of Bhaskar and Fleischer, section 3: doublings around the fractional assignment, and rounding.
+"""Bhaskar and Fleischer, section 3: the doublings around the fractional assignment, and the rounding.
 
 Its expected cost is O(ln^2(mn) ln(mn rho)) times the optimum, for m nodes and n jobs, rho being the widest
 ratio between two options of one job. It reckons as if it were alone: it knows neither of jobs that another

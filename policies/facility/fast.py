@@ -3,7 +3,8 @@
 A job takes the option with the least sum of three terms:
 
 - its assignment cost;
-- the rise in a smooth maximum of the loads, ln(sum of price x exp(steepness x load)) / steepness;
+- the rise in a smooth maximum of the loads, ln(sum of price x exp(steepness x load)) / steepness, and a
+  charge for passing the largest load;
 - the node's opening cost, less its regret: what jobs like the live ones would save there.
 
 Prices and regrets come from surveys of recent jobs. A survey is one step of a first-order method on the dual
@@ -22,15 +23,11 @@ from .fleet import Options
 from .ledger import Ledger
 from .window import Window
 
-HORIZON = 2.0
-BLUR = 0.2
-STEP = 0.08
-TRUST = 10.0
-STEEP_LOG = 0.5
-STEEP_ROOT = 0.5
-_STEEPEST = 100.0
-WORK_JOB = 1000
-WORK_OPTION = 20
+# A survey looks at this many options for each job placed, and for each of that job's options.
+_WORK_PER_JOB, _WORK_PER_OPTION = 1000, 8
+_SMALLEST_SAMPLE = 128
+# The most that steepness times the largest load may be, which keeps every pressure within a double.
+_SHARPEST = 100.0
 
 
 class _Progress(msgspec.Struct):
@@ -42,7 +39,9 @@ class _Progress(msgspec.Struct):
     # Entries of the window that the jobs so far have paid to have surveyed.
     work: int = 0
     jobs: int = 0
-    since_survey: int = 0
+    # The next survey waits for this much work, and for this many jobs in all.
+    survey_work: int = 0
+    survey_jobs: int = 0
     service_changed: bool = False
 
 
@@ -63,17 +62,19 @@ class FastRule:
 
     def choose(self, options: Options) -> int:
         ledger, now = self._ledger, self._now
-        potential = ledger.congestion_weight, now.steepness, now.total_pressure
-        return loops.score(*options, ledger.due, self._table, *potential, HORIZON)
+        # How many times over the past is expected to repeat. A young stream is likely to outlive its past
+        # several times; for an old one this tends to 1, the break-even rule of rent or buy.
+        horizon = 1 + 3 * 50 / (50 + now.jobs)
+        potential = ledger.congestion_weight, ledger.largest_load, now.steepness, now.total_pressure
+        return loops.score(*options, ledger.due, ledger.load, self._table, *potential, horizon)
 
     def learn(self, options: Options, chosen: int) -> None:
         """Take note of a job before the ledger does."""
         now = self._now
         loops.learn(*options, self._ledger.due, self._table, chosen)
         self._window.add(options)
-        now.work += WORK_JOB + WORK_OPTION * len(options.nodes)
+        now.work += _WORK_PER_JOB + _WORK_PER_OPTION * len(options.nodes)
         now.jobs += 1
-        now.since_survey += 1
         now.typical_load += (options.load.item(chosen) - now.typical_load) / min(now.jobs, 1000)
 
     def node_changed(self, node: int) -> None:
@@ -89,7 +90,7 @@ class FastRule:
         if serves != served:
             self._serving[node] = serves
             now.service_changed = True
-        if now.work >= self._survey_cost() and now.since_survey > self._window.jobs // 64:
+        if now.jobs > now.survey_jobs and now.work >= now.survey_work:
             self._survey()
         elif not 0.8 * now.top <= ledger.largest_load <= 1.25 * now.top or served > serves:
             self._reprice()
@@ -100,39 +101,39 @@ class FastRule:
             now.total_pressure += pressure * serves - table.item(loops.PRESSURE, node) * served
             table[loops.PRESSURE, node] = pressure
 
-    def _survey_cost(self) -> int:
-        return self._window.entries + 8 * (self._window.jobs + len(self._serving)) + 5000
-
     def _survey(self) -> None:
         window, now, weight = self._window, self._now, self._ledger.congestion_weight
         if now.service_changed:
             self._reprice()
-        sample = window.starts[: window.jobs + 1], window.nodes, window.load, window.cost
-        drawn, saved = loops.survey(*sample, self._table[loops.PRICE], self._serving, BLUR, weight)
-        trust = TRUST * math.sqrt(window.jobs / max(1, np.count_nonzero(self._serving)))
-        live_per_sampled = len(self._ledger.jobs) / window.jobs
-        loops.revise(
-            self._table, drawn, saved, self._serving, weight, live_per_sampled, STEP, max(trust, STEP)
+        # Where jobs end, only about as many recent ones as are live still describe the pool.
+        sampled = min(window.jobs, max(2 * len(self._ledger.jobs), _SMALLEST_SAMPLE))
+        sample = (
+            window.starts[window.jobs - sampled : window.jobs + 1],
+            window.nodes,
+            window.load,
+            window.cost,
         )
-        now.work = min(now.work - self._survey_cost(), 4 * self._survey_cost())
-        now.since_survey = 0
+        found = loops.survey(*sample, self._table[loops.PRICE], self._serving, weight)
+        trust = 0.5 * math.sqrt(sampled / max(1, np.count_nonzero(self._serving)))
+        loops.revise(self._table, *found, self._serving, weight, len(self._ledger.jobs) / sampled, trust)
+        entries = window.entries - window.starts.item(window.jobs - sampled)
+        now.work, now.survey_work = 0, entries + 8 * (sampled + len(self._serving)) + 4000
+        now.survey_jobs = now.jobs + sampled // 64
         self._reprice()
 
     def _reprice(self) -> None:
         ledger, now = self._ledger, self._now
-        now.top = ledger.largest_load
-        now.steepness = 0.0
+        now.top, now.steepness, now.service_changed = ledger.largest_load, 0.0, False
         if now.top > 0:
-            depth = now.top / max(now.typical_load, now.top * 1e-9)
-            sharpness = STEEP_LOG * math.log(2 + np.count_nonzero(self._serving)) + STEEP_ROOT * math.sqrt(
-                depth
-            )
-            now.steepness = min(sharpness, _STEEPEST) / now.top
-        potential = ledger.congestion_weight, now.steepness, now.top
+            # Loads stray by about the root of the number of jobs on a node. A steeper potential than that
+            # calls for would send jobs to slow nodes for a balance that later jobs undo.
+            jobs_deep = now.top / max(now.typical_load, now.top * 1e-9)
+            sharpness = 0.2 * math.sqrt(jobs_deep) + 0.15 * math.log(2 + np.count_nonzero(self._serving))
+            now.steepness = min(sharpness, _SHARPEST) / now.top
+        nodes = ledger.fleet.capacity, ledger.load, self._serving
         now.total_pressure = loops.set_prices(
-            self._table, ledger.fleet.capacity, ledger.load, self._serving, *potential
+            self._table, *nodes, ledger.congestion_weight, now.steepness, now.top
         )
-        now.service_changed = False
 
     def snapshot(self) -> State:
         now = msgspec.structs.asdict(self._now)

@@ -14,11 +14,32 @@ PRESSURE = 2  # The node's term of the potential.
 REGRET = 3  # What the live jobs would save with this node open.
 FORGONE = 4  # What all jobs so far would have saved there, each as things stood when it came.
 CREDIT = 5  # Openings paid elsewhere for jobs that this node could have served.
-ROWS = 6
+REGRET_VARIANCE = 6
+CREDIT_VARIANCE = 7
+ROWS = 8
 
-_LARGEST_EXPONENT = 200.0
+# Regret and credit count less this many standard deviations, so that one or two odd jobs open nothing.
+_DOUBT = 1.5
+# A job is split among the nodes whose charge is within this share of its best, which keeps the loads
+# continuous in the prices. A step of more than a fifth of it makes the prices swing.
+_BLUR = 0.4
+_STEP = 0.08
 # A node that the sample never uses must not become so cheap that its load stops counting.
 _LARGEST_BIAS = 4.0
+_LARGEST_EXPONENT = 200.0
+
+
+@compiled
+def _sure(total: float, variance: float) -> float:
+    return max(total - _DOUBT * math.sqrt(variance), 0.0)
+
+
+@compiled
+def _potential_rise(load: float, share: float, steepness: float) -> float:
+    """The rise of the smooth maximum when a node with this share of the pressure takes a load."""
+    if steepness * load > _LARGEST_EXPONENT:
+        return load + math.log(share + math.exp(-_LARGEST_EXPONENT)) / steepness
+    return math.log1p(share * math.expm1(steepness * load)) / steepness
 
 
 @compiled
@@ -27,32 +48,38 @@ def score(
     load: Floats,
     cost: Floats,
     due: Floats,
+    node_load: Floats,
     table: Floats,
     weight: float,
+    largest_load: float,
     steepness: float,
     total_pressure: float,
     horizon: float,
 ) -> int:
     """The position of the best option."""
-    running = np.empty(len(nodes))
+    running = np.full(len(nodes), math.inf)
     best, best_score = -1, math.inf
     for k, node in enumerate(nodes):
-        rise = load[k]
-        if rise > 0 and steepness > 0 and total_pressure > 0:
-            exponent = min(steepness * rise, _LARGEST_EXPONENT)
+        if largest_load == 0 or total_pressure <= 0:
+            running[k] = cost[k] + weight * load[k]
+        else:
             share = table[PRESSURE, node] / total_pressure
-            beyond = rise - exponent / steepness if exponent == _LARGEST_EXPONENT else 0.0
-            rise = math.log1p(share * math.expm1(exponent)) / steepness + beyond
-        running[k] = cost[k] + weight * rise
+            # The rise is at least min(share, 1) times the load, which spares most options the logarithm.
+            if cost[k] + weight * min(share, 1.0) * load[k] > best_score:
+                continue
+            # The stream may end soon, and then a new peak would count in full.
+            peak = max(node_load[node] + load[k] - largest_load, 0.0)
+            peak_price = 0.5 * table[PRICE, node] + 0.2 * weight * min(peak / largest_load, 1.0)
+            running[k] = cost[k] + weight * _potential_rise(load[k], share, steepness) + peak_price * peak
         if due[node] == 0 and running[k] < best_score:
             best, best_score = k, running[k]
     # A closed node must beat the open ones for this job. Of those that do, the one with most to offer opens.
     best_offer = math.inf
     for k, node in enumerate(nodes):
-        unpaid = due[node] - horizon * table[REGRET, node]
-        if due[node] > 0 and running[k] + max(unpaid, 0.0) < best_score:
-            offer = running[k] + unpaid - horizon * table[CREDIT, node]
-            if offer < best_offer:
+        if due[node] > 0 and running[k] < best_score:
+            unpaid = due[node] - horizon * _sure(table[REGRET, node], table[REGRET_VARIANCE, node])
+            offer = running[k] + unpaid - _sure(table[CREDIT, node], table[CREDIT_VARIANCE, node])
+            if running[k] + unpaid < best_score and offer < best_offer:
                 best, best_offer = k, offer
     return best
 
@@ -67,10 +94,13 @@ def learn(nodes: Ints, load: Floats, cost: Floats, due: Floats, table: Floats, c
             saving = paid - cost[k] - table[PRICE, node] * load[k]
             if opening > 0:
                 # The new node may serve the same past jobs. The next survey counts what is left.
-                table[REGRET, node] = 0.0
-                table[CREDIT, node] += min(max(opening + saving, 0.0), opening)
+                table[REGRET, node] = table[REGRET_VARIANCE, node] = 0.0
+                credit = min(max(opening + saving, 0.0), opening)
+                table[CREDIT, node] += credit
+                table[CREDIT_VARIANCE, node] += credit**2
             elif saving > 0:
                 table[REGRET, node] += saving
+                table[REGRET_VARIANCE, node] += saving**2
             table[FORGONE, node] += max(saving, 0.0)
 
 
@@ -82,14 +112,13 @@ def survey(
     cost: Floats,
     price: Floats,
     serving: Bools,
-    blur: float,
     weight: float,
-) -> tuple[Floats, Floats]:
-    """The load that each node would draw from the sample at these prices, and what a closed one would save.
+) -> tuple[Floats, Floats, Floats]:
+    """The load that each node would draw from the sample at these prices.
 
-    A job is split among the nodes within `blur` of its best, which keeps the loads continuous in the prices.
+    Also what each closed node would save the jobs, and the sum of the squares of those savings.
     """
-    drawn, saved = np.zeros(len(price)), np.zeros(len(price))
+    drawn, saved, squares = np.zeros(len(price)), np.zeros(len(price)), np.zeros(len(price))
     # With one more node sharing the congestion weight, the others' prices fall by this share.
     relief = price / (price + weight) if weight > 0 else np.zeros(len(price))
     barred = np.where(serving, 0.0, math.inf)
@@ -104,7 +133,7 @@ def survey(
                 best, charge = total, price[node] * load[k]
         if best == math.inf:
             continue
-        width = blur * charge + 1e-12 * best + 1e-200
+        width = _BLUR * charge + 1e-12 * best + 1e-200
         count = 0
         for k in range(first, last):
             node = np.uint64(nodes[k])
@@ -123,7 +152,8 @@ def survey(
                 gain += relief[node] * (price[node] * load[k] - charge)
                 drawn[node] += load[k] * min(max(0.5 + gain / width, 0.0), 1.0)
                 saved[node] += max(gain, 0.0)
-    return drawn, saved
+                squares[node] += max(gain, 0.0) ** 2
+    return drawn, saved, squares
 
 
 @compiled
@@ -131,13 +161,16 @@ def revise(
     table: Floats,
     drawn: Floats,
     saved: Floats,
+    squares: Floats,
     serving: Bools,
     weight: float,
     live_per_sampled: float,
-    step: float,
     trust: float,
 ) -> None:
-    """Move each price towards the one at which its node draws the common load, and restate the regrets."""
+    """Move each price towards the one at which its node draws the common load, and restate the regrets.
+
+    `trust` is how far the sample may pull a bias from 0.
+    """
     level = (table[PRICE] * drawn * serving).sum() / weight if weight > 0 else 0.0
     for node in range(len(drawn)):
         if not serving[node]:
@@ -146,9 +179,10 @@ def revise(
             # Scaling the sample up must not claim more than jobs really passed up.
             direct = min(live_per_sampled * saved[node], max(saved[node], table[FORGONE, node]))
             table[REGRET, node] = live_per_sampled * congestion + direct
+            table[REGRET_VARIANCE, node] = squares[node] * direct / saved[node] if direct > 0 else 0.0
         if level > 0:
             excess = 2 * (drawn[node] - level) / (drawn[node] + level)
-            bias = table[BIAS, node] + step * (excess - table[BIAS, node] / trust)
+            bias = table[BIAS, node] + _STEP * (excess - table[BIAS, node] / max(trust, _STEP))
             table[BIAS, node] = min(max(bias, -_LARGEST_BIAS), _LARGEST_BIAS)
 
 

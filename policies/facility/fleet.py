@@ -1,5 +1,6 @@
 """The nodes of a facility pool, and the options that they give a job."""
 
+import struct
 from typing import NamedTuple
 
 import msgspec
@@ -49,6 +50,7 @@ class Fleet:
         self.capacity = np.array([node.capacity for node in nodes], dtype=np.float64)
         self.usable = np.ones(len(nodes), dtype=np.bool_)
         self._all_usable = True
+        self._unit_capacities = bool((self.capacity == 1).all())
         self._selections: dict[bytes, Bools] = {}
         # Streams often name the same nodes in the same order, job after job.
         self._last_names: list[str] = []
@@ -73,6 +75,7 @@ class Fleet:
             self.usable = np.append(self.usable, True)
         self.nodes[number] = node
         self.open_cost[number], self.capacity[number] = node.open_cost, node.capacity
+        self._unit_capacities &= node.capacity == 1
         self.set_usable(number, True)
         self._selections.clear()
         return number
@@ -83,11 +86,12 @@ class Fleet:
 
     def options(self, job: FacilityJob, allowed: Bools | None = None) -> Options:
         """The job's options on the nodes allowed; by default, on those that take new jobs."""
-        nodes, load, cost = self.stated_options(job)
-        options = Options(nodes, load / self.capacity[nodes], cost)
+        options = self.stated_options(job)
+        if job.load and not self._unit_capacities:
+            np.divide(options.load, self.capacity[options.nodes], out=options.load)
         if allowed is None and self._all_usable:
             return options
-        return options.only((self.usable if allowed is None else allowed)[nodes])
+        return options.only((self.usable if allowed is None else allowed)[options.nodes])
 
     def stated_options(self, job: FacilityJob) -> Options:
         """With drained nodes, and loads not yet divided by capacities. An unknown node is an `InputError`."""
@@ -133,6 +137,9 @@ class Fleet:
 
 
 def _spread(amounts: float | dict[str, float], count: int) -> Floats:
+    values = np.zeros(count)
     if isinstance(amounts, dict):
-        return np.fromiter(amounts.values(), np.float64, count)
-    return np.full(count, amounts) if amounts else np.zeros(count)
+        struct.pack_into(f"{count}d", values.data, 0, *amounts.values())  # Twice as fast as np.fromiter.
+    elif amounts:
+        values.fill(amounts)
+    return values

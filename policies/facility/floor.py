@@ -1,84 +1,77 @@
-"""The guard's lower bound: at most the largest optimum that the pool's live jobs have had.
+"""The guard's lower bound on the optimum of the jobs so far. It is the best of several, each proved.
 
 A dual ascent needs fixed weights, and good ones are only learned on the way. So two ascents overlap, and the
-older starts afresh with the current prices whenever the pool has grown fourfold or turned over three times.
+older starts afresh with the current prices whenever the jobs have grown fourfold.
 """
 
 from collections.abc import Callable
+
+import msgspec
 
 from ...solver.arrays import Floats
 from ..engine import State
 from . import ascent
 from .fleet import Options
 from .ledger import Ledger
+from .pooled import pooled_bound
 
-Receipt = tuple[int, float, float]
-"""What a job added: the number of restarts before it, and its alphas in the older and the newer ascent."""
+
+class _Sums(msgspec.Struct):
+    value: float = 0.0
+    older: float = 0.0
+    newer: float = 0.0
+    # Each job's least load, not over capacity, and that sum when the pooled bound was last worked out.
+    least_load: float = 0.0
+    pooled_load: float = 0.0
+    jobs: int = 0
+    restart_at: int = 8
 
 
 class Floor:
     def __init__(self, ledger: Ledger, weights: Callable[[], Floats]) -> None:
         self._ledger = ledger
         self._weights = weights
-        self.value = 0.0
-        self._restarts = 0
-        self._until_restart = 0
-        self._older = self._newer = ascent.start(weights(), ledger.fleet.open_cost)
-        self._older_sum = self._newer_sum = 0.0
-        self._restart()
+        self._sums = _Sums()
+        self._older, self._newer = self._start(), self._start()
 
-    def with_job(self, options: Options) -> float:
-        """What `value` would be after `add`."""
-        older = self._older_sum + ascent.ascend(*options, self._older, False)
-        newer = self._newer_sum + ascent.ascend(*options, self._newer, False)
-        return max(self.value, older, newer, self._alone(options))
+    @property
+    def value(self) -> float:
+        return self._sums.value
 
-    def add(self, options: Options) -> Receipt:
-        older, newer = ascent.ascend(*options, self._older, True), ascent.ascend(*options, self._newer, True)
-        self._older_sum += older
-        self._newer_sum += newer
-        self.value = max(self.value, self._older_sum, self._newer_sum, self._alone(options))
-        receipt = self._restarts, older, newer
-        self._until_restart -= 1
-        if self._until_restart <= 0:
-            self._restart()
-        return receipt
+    def with_job(self, options: Options, *, keep: bool) -> float:
+        """The bound with this job counted. Nothing changes unless `keep` is set."""
+        sums, fleet = self._sums, self._ledger.fleet
+        nodes = self._older, self._newer, fleet.open_cost, fleet.capacity
+        older, newer, alone, least_load = ascent.measure(
+            *options, *nodes, self._ledger.congestion_weight, keep
+        )
+        older, newer = sums.older + older, sums.newer + newer
+        value = max(sums.value, older, newer, alone)
+        if keep:
+            sums.value, sums.older, sums.newer = value, older, newer
+            sums.least_load += least_load
+            sums.jobs += 1
+            self._maintain()
+        return value
 
-    def remove(self, receipt: Receipt) -> None:
-        """A dual stays feasible without one of its jobs."""
-        restarts, older, newer = receipt
-        if restarts == self._restarts:
-            self._older_sum -= older
-            self._newer_sum -= newer
-        elif restarts == self._restarts - 1:
-            self._older_sum -= newer
+    def _maintain(self) -> None:
+        """The steps that look at every node, at geometrically spaced moments."""
+        sums, fleet = self._sums, self._ledger.fleet
+        if sums.jobs >= sums.restart_at:
+            self._older, sums.older = self._newer, sums.newer
+            self._newer, sums.newer = self._start(), 0.0
+            sums.restart_at = 4 * sums.jobs
+        if sums.least_load > 1.25 * sums.pooled_load:
+            sums.pooled_load = sums.least_load
+            weighted_load = self._ledger.congestion_weight * sums.least_load
+            sums.value = max(sums.value, pooled_bound(fleet.open_cost, fleet.capacity, weighted_load))
 
-    def add_node(self) -> None:
-        """Make room for the fleet's newest node. It has no weight yet, so a restart is brought forward."""
-        fleet = self._ledger.fleet
-        self._older = ascent.with_node(self._older, fleet.open_cost[-1])
-        self._newer = ascent.with_node(self._newer, fleet.open_cost[-1])
-        self._until_restart = min(self._until_restart, len(self._ledger.jobs))
-
-    def _alone(self, options: Options) -> float:
-        return ascent.least_total(*options, self._ledger.fleet.open_cost, self._ledger.congestion_weight)
-
-    def _restart(self) -> None:
-        fleet = self._ledger.fleet
-        self._older, self._older_sum = self._newer, self._newer_sum
-        self._newer, self._newer_sum = ascent.start(self._weights(), fleet.open_cost), 0.0
-        self._restarts += 1
-        # A restart takes time linear in the nodes, which the jobs until the next one must outweigh.
-        self._until_restart = max(3 * len(self._ledger.jobs), 8, len(fleet) // 64)
+    def _start(self) -> Floats:
+        return ascent.start(self._weights(), self._ledger.fleet.open_cost)
 
     def snapshot(self) -> State:
-        return {
-            "counts": [self._restarts, self._until_restart],
-            "sums": [self.value, self._older_sum, self._newer_sum],
-            "duals": [self._older, self._newer],
-        }
+        return {"sums": msgspec.structs.asdict(self._sums), "duals": [self._older, self._newer]}
 
     def restore(self, state: State) -> None:
-        self._restarts, self._until_restart = state["counts"]
-        self.value, self._older_sum, self._newer_sum = state["sums"]
+        self._sums = _Sums(**state["sums"])
         self._older, self._newer = state["duals"]

@@ -3,7 +3,8 @@
 The paper's letters: Z is `guess`, Gamma is `scale`, mu is `growth`, c is `open_cost`, p is `load` (weighted
 and over capacity), a is `cost`, x is `share`. With u_i = sum_j p_ij x_ij / (Z Gamma), a trial's cost is
 
-    Z (ln sum_i e^u_i + ln sum_ij e^(x_ij / Gamma)) + sum_i c_i (u_i + max_j x_ij / Gamma) + sum a_ij x_ij / Gamma.
+    Z (ln sum_i e^u_i + ln sum_ij e^(x_ij / Gamma))
+      + sum_i c_i (u_i + max_j x_ij / Gamma) + sum a_ij x_ij / Gamma.
 
 A phase multiplies each share by 1 + (mu - 1) (least rate) / (its rate), a rate being that cost's derivative.
 It takes time linear in the job's options, because the trial keeps the three sums.

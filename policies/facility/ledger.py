@@ -91,13 +91,12 @@ class Ledger(Tally):
         self.due[node] = 0.0
 
     def snapshot(self) -> State:
-        return {"fleet": self.fleet.snapshot(), "opened": np.flatnonzero(self.opened), "jobs": self.jobs}
+        return {**super().snapshot(), "fleet": self.fleet.snapshot(), "jobs": self.jobs}
 
     @classmethod
     def restored(cls, state: State, congestion_weight: float) -> "Ledger":
         ledger = cls(Fleet.restored(state["fleet"]), congestion_weight)
-        for node in state["opened"].tolist():
-            ledger.open(node)
-        for job, placement in state["jobs"].items():
-            ledger.place(job, Placement(*placement))
+        ledger.restore(state)
+        ledger.due[np.flatnonzero(ledger.opened)] = 0.0
+        ledger.jobs = {job: Placement(*placement) for job, placement in state["jobs"].items()}
         return ledger

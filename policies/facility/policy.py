@@ -14,9 +14,7 @@ Choice = tuple[int, str]
 
 
 class Policy:
-    """Each notice reaches the policy before the ledger changes, except `node_changed`."""
-
-    # Whether a theorem covers the policy, and it made every decision so far.
+    # Whether the policy has a theorem, made every decision so far, and has seen only arrivals.
     proved = False
 
     def __init__(self, ledger: Ledger) -> None:
@@ -27,11 +25,12 @@ class Policy:
         raise NotImplementedError
 
     def place(self, job: FacilityJob, options: Options, recorded: Choice | None) -> Choice:
-        """Choose and learn from it. A recorded choice takes the place of the policy's own."""
+        """Choose and learn, before the ledger changes. A recorded choice replaces the policy's own."""
         return recorded or self.choose(job, options)
 
-    def release(self, job: str) -> None:
-        """A job ends."""
+    def stop_proving(self) -> None:
+        """The theorems are about a fixed fleet and jobs that stay, and that is over."""
+        self.proved = False
 
     def node_changed(self, node: int) -> None:
         """The ledger has placed or released a job on this node, or added or drained it."""

@@ -1,4 +1,4 @@
-"""The `primal-dual` policy: the paper's algorithm names the candidates, and the fast rule picks among them."""
+"""The `primal-dual` policy: the paper's algorithm names the candidates, and the fast rule picks one."""
 
 from ...model.facility import FacilityJob
 from ...solver.arrays import Ints

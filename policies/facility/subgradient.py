@@ -13,10 +13,10 @@ from ...solver.arrays import Bools, Floats, Ints
 from ...solver.compiled import compiled
 from .relaxation import Point, Relaxation, Valuation
 
-MOMENTUM = 0.8
-LAST = 1e-3
-WSTEP = 1.0
-MEAN = 0.1
+_MOMENTUM = 0.6
+_LAST_STEP = 2e-3
+# Weights move more slowly than the surpluses, which have to follow them.
+_WEIGHT_PACE = 0.4
 
 
 class Result(NamedTuple):
@@ -41,7 +41,7 @@ def ascend(relaxation: Relaxation, start: Point, first_step: float, iterations: 
     row_drift, node_drift = np.zeros(len(surplus)), np.zeros(len(weights))
     best, best_point, upper = -math.inf, start, math.inf
     jobs = relaxation.counts.sum()
-    for step in np.geomspace(first_step, LAST, iterations):
+    for step in np.geomspace(first_step, _LAST_STEP, iterations):
         valuation = relaxation.value(Point(weights, surplus))
         if valuation.value > best:
             best, best_point = valuation.value, Point(weights.copy(), surplus.copy())
@@ -49,15 +49,16 @@ def ascend(relaxation: Relaxation, start: Point, first_step: float, iterations: 
         upper = min(upper, response.cost)
         if best >= (1 - gap) * upper:
             break
-        row_drift += (1 - MOMENTUM) * (response.shortfall - row_drift)
+        row_drift += (1 - _MOMENTUM) * (response.shortfall - row_drift)
         typical = relaxation.counts @ surplus / jobs or relaxation.counts @ valuation.alpha / jobs / 100
-        surplus += step * row_drift * (surplus + MEAN * typical)
+        # The typical surplus is added so that a row at 0 can leave it.
+        surplus += step * row_drift * (surplus + 0.3 * typical)
         np.maximum(surplus, 0.0, out=surplus)
         level = weights @ response.load / relaxation.congestion_weight if weights.any() else 0.0
         if level > 0:
             excess = 2 * (response.load - level) / (response.load + level)
-            node_drift += (1 - MOMENTUM) * (excess - node_drift)
-            weights *= np.exp(WSTEP * step * node_drift)
+            node_drift += (1 - _MOMENTUM) * (excess - node_drift)
+            weights *= np.exp(_WEIGHT_PACE * step * node_drift)
             weights *= relaxation.congestion_weight / weights.sum()
     return Result(best, best_point, upper)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..engine import State
 from .fleet import Fleet, Placement
 
 # Sums are whole numbers of 2^-256, which holds any allowed amount exactly. A release then undoes its
@@ -75,3 +76,15 @@ class Tally:
         self.opened.append(False)
         self.job_counts.append(0)
         self._load_units.append(0)
+
+    def snapshot(self) -> State:
+        sums = [self._assignment_units, self._opening_units, *self._load_units]
+        return {"opened": self.opened, "job_counts": self.job_counts, "sums": list(map(hex, sums))}
+
+    def restore(self, state: State) -> None:
+        self.opened, self.job_counts = list(state["opened"]), list(state["job_counts"])
+        self._assignment_units, self._opening_units, *self._load_units = (
+            int(sum_, 16) for sum_ in state["sums"]
+        )
+        self.load = np.array([units / _UNITS for units in self._load_units], dtype=np.float64)
+        self.largest_load = float(self.load.max(initial=0.0))

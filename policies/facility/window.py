@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...solver.arrays import Floats, Ints
+from ...solver.compiled import compiled
 from ..engine import State
 from .fleet import Options
 
@@ -25,10 +27,9 @@ class Window:
         width = len(options.nodes)
         while self.jobs == _JOBS or self.entries + width > _ENTRIES:
             self._forget((self.jobs + 3) // 4)
-        span = slice(self.entries, self.entries + width)
-        self.nodes[span], self.load[span], self.cost[span] = options
+        _append(*options, self.starts, self.nodes, self.load, self.cost, self.jobs)
         self.jobs += 1
-        self.starts[self.jobs] = self.entries = span.stop
+        self.entries += width
 
     def _forget(self, oldest: int) -> None:
         first = int(self.starts[oldest])
@@ -46,3 +47,20 @@ class Window:
         self.jobs, self.entries = len(state["starts"]) - 1, int(state["starts"][-1])
         self.starts[: self.jobs + 1] = state["starts"]
         self.nodes[: self.entries], self.load[: self.entries], self.cost[: self.entries] = state["columns"]
+
+
+@compiled
+def _append(
+    nodes: Ints,
+    load: Floats,
+    cost: Floats,
+    starts: Ints,
+    all_nodes: Ints,
+    all_load: Floats,
+    all_cost: Floats,
+    job: int,
+) -> None:
+    first = starts[job]
+    for k in range(len(nodes)):
+        all_nodes[first + k], all_load[first + k], all_cost[first + k] = nodes[k], load[k], cost[k]
+    starts[job + 1] = first + len(nodes)
