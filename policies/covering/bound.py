@@ -54,10 +54,10 @@ class CoveringBound:
             if len(self._store) > STORED_CONSTRAINTS or self._store.entry_count > STORED_ENTRIES:
                 self._make_room()
 
-    def solve(self, lp_seconds: float = LP_SECONDS) -> float:
+    def solve(self, lp_seconds: float | None = None) -> float:
         if self._changed:
             problem = self._problem()
-            if not (self._lp_fits and self._solve_lp(problem, lp_seconds)):
+            if not (self._lp_fits and self._solve_lp(problem, lp_seconds or LP_SECONDS)):
                 self._balance(problem)
             self._changed = False
         return self._bound

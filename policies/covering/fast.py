@@ -59,13 +59,20 @@ def _fill(
 
 
 @compiled
-def _discounts(counts: Floats, spent: Floats, cost: float, expected: float, surprise: float) -> Floats:
+def _discounts(
+    counts: Floats, spent: Floats, cost: float, trials: int, expected: float, rare: float
+) -> Floats:
+    """By chance a variable is in `expected` of the `trials` constraints, which include the present one."""
     discounts = np.ones(len(counts), np.float64)
     for variable in range(len(counts)):
-        # Chernoff's bound on a count with this mean, with the present constraint counted.
         count = counts[variable] + 1
-        if count > expected and count * math.log(count / expected) - count + expected > surprise:
-            discounts[variable] = max(1.0, (spent[variable] / cost + 1) / max(expected, 1.0))
+        if count > expected:
+            # Chernoff's bound on the chance of so high a count is e^-surprise.
+            surprise = count * math.log(count / expected)
+            if count < trials:
+                surprise += (trials - count) * math.log((trials - count) / (trials - expected))
+            if surprise > rare:
+                discounts[variable] = max(1.0, (spent[variable] / cost + 1) / max(expected, 1.0))
     return discounts
 
 
@@ -80,11 +87,7 @@ class FastRule:
     def propose(self, gap: Gap, weights: Floats) -> Floats:
         """Raises that close the gap, given a weight for each packing row. Nothing changes."""
         starts, slots, values, rows = gap.columns
-        variables, variable_count = gap.variables, len(self._counts)
         cost = self._cost(gap)
-        expected = (self._entry_count + len(variables)) / variable_count
-        surprise = math.log(variable_count) + _SURPRISE
-        discounts = _discounts(self._counts[variables], self._spent[variables], cost, expected, surprise)
         recurring = self._repeat_count / max(self._entry_count, 1)
         scale = max(self._ledger.objective, cost / 4)
         typical_cost = (self._cost_sum + cost) / (self._constraint_count + 1)
@@ -93,7 +96,9 @@ class FastRule:
         weights = weights[rows] + recurring * _EVEN_WEIGHT / len(weights)
         weights *= np.exp(steepness * (self._ledger.loads[rows] - scale))
         amounts = gap.missing / gap.coefficients
-        return gap.top_up(_fill(starts, slots, values * steepness, amounts, discounts, weights))
+        return gap.top_up(
+            _fill(starts, slots, values * steepness, amounts, self._discounts(gap, cost), weights)
+        )
 
     def record(self, gap: Gap) -> None:
         cost = self._cost(gap)
@@ -111,6 +116,12 @@ class FastRule:
     def restore(self, state: State) -> None:
         self._counts, self._spent = state["counts"], state["spent"]
         self._constraint_count, self._entry_count, self._repeat_count, self._cost_sum = state["totals"]
+
+    def _discounts(self, gap: Gap, cost: float) -> Floats:
+        counts, spent = self._counts[gap.variables], self._spent[gap.variables]
+        expected = (self._entry_count + len(counts)) / len(self._counts)
+        rare = math.log(len(self._counts)) + _SURPRISE
+        return _discounts(counts, spent, cost, self._constraint_count + 1, expected, rare)
 
     def _cost(self, gap: Gap) -> float:
         """The least that one variable can add to its heaviest row and close the gap."""

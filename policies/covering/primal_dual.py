@@ -37,6 +37,9 @@ from .rules import Choice
 # Phases are taken one by one for this many, or this much work. Only extreme ranges of numbers go further.
 SINGLE_PHASES = 2000
 SINGLE_PHASE_ENTRIES = 2_000_000
+# Lemma 3 allows any start that loads no row past the scale. The paper's can lie hundreds of decades below
+# that, and each decade takes phases to climb, so no variable starts below this share of it.
+_LEAST_START = 1e-12
 
 
 @dataclass
@@ -57,6 +60,7 @@ class PrimalDual:
     def __init__(self, packing: Packing) -> None:
         self._packing = packing
         self.limit = 3 * math.log(math.e * packing.row_count)
+        self._width = int(np.bincount(packing.rows, minlength=1).max())
         self.trial: Trial | None = None
         self.reserve = np.zeros(packing.variable_count)
 
@@ -116,18 +120,18 @@ class PrimalDual:
 
     def _begin_first(self, coefficients: Floats) -> Trial:
         packing = self._packing
-        width = max(len(coefficients), int(np.bincount(packing.rows).max()))
+        width = max(len(coefficients), self._width)
         largest = float(packing.values.max())
         divisor = width * largest / float(packing.values.min()) * float(coefficients.max())
         return self._begin(largest / divisor, 1 / (width * divisor))
 
     def _begin(self, scale: float, start: float) -> Trial:
-        levels = np.full(self._packing.variable_count, start)
+        levels = np.maximum(start, _LEAST_START * scale / self._width / self._packing.peaks)
         loads = self._packing.loads(levels) / scale
         weights = np.exp(loads)
         total = float(weights.sum())
         self.trial = Trial(scale, start, levels, loads, total, weights / total, np.zeros(len(levels)))
-        self.reserve += start
+        self.reserve += levels
         return self.trial
 
     def _advance(self, trial: Trial, gap: Gap, coefficients: Floats, missing: float) -> bool:
