@@ -1,39 +1,26 @@
 """A `Connection` over MQTT 5 or 3.1.1, with manual acknowledgements and bounded queues both ways."""
 
 import asyncio
-from collections import deque
+import contextlib
+import socket
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import cast
 
-import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
-
+from . import packets
+from .packets import Hello, Kind, Packet
+from .queues import QUEUE_MESSAGES, SUBSCRIPTION_ID, Inbox, Outbox
 from .transport import ConnectionLost, Message
-from .wire import Wire, WiredClient
 
-# Each of the two queues holds at most this much, plus one read.
-QUEUE_MESSAGES = 10_000
-QUEUE_BYTES = 16 * 1024 * 1024
-# A batch is handed over once it has this much.
-_BATCH_BYTES = 512 * 1024
-_LARGEST_PACKET = 268_435_455
-_HEADER_BYTES = 1024
-_UNSUPPORTED_VERSION = 132
+# Room for a topic in a packet of the largest size.
+_HEADER_BYTES = 512
+_PINGS_PER_KEEPALIVE = 2
 
 
 class UnsupportedVersion(ConnectionLost):
     """The broker does not speak this version of MQTT."""
 
 
-class _Publication(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool
-
-
-class MqttConnection:
+class MqttConnection(asyncio.Protocol):
     """While the inbox is full the socket is not read, and the backlog stays with the broker.
 
     The broker's replies come on the same socket, behind that backlog. If one is needed while the inbox is
@@ -41,25 +28,28 @@ class MqttConnection:
     so that the broker delivers them again.
     """
 
-    def __init__(self, client_id: str, *, version_5: bool, persistent: bool) -> None:
-        self.payload_limit = _LARGEST_PACKET - _HEADER_BYTES
-        self.published = self.confirmed = 0
-        self.wire = Wire(self._read, self._on_lost)
-        self.client = self._create_client(client_id, version_5, persistent)
+    def __init__(self, hello: Hello, topic: str) -> None:
+        self.payload_limit = packets.LARGEST_PACKET - _HEADER_BYTES
+        self._hello = hello
+        self._topic = topic
         self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.Transport | None = None
+        self._splitter = packets.Splitter()
+        self._inbox = Inbox()
+        self._outbox = Outbox(hello.version_5)
         self._changed = asyncio.Event()
         self._error: ConnectionLost | None = None
-        self._connected = self._subscribed = self._needs_reply = self._skipping = False
-        self._keepalive: asyncio.TimerHandle | None = None
-        self._inbox: deque[Message] = deque()
-        self._inbox_bytes = 0
-        self._unacknowledged: set[int] = set()
-        # Publications and acknowledgements in order, held back by the broker's Receive Maximum.
-        self._outbox: deque[_Publication | int] = deque()
-        self._receive_maximum = QUEUE_MESSAGES
-        self._in_flight: dict[int, _Publication] = {}
-        self._sent: deque[int] = deque()
-        self._unconfirmed_bytes = 0
+        self._subscribed = self._needs_reply = self._skipping = self._write_is_due = False
+        self._ping_timer: asyncio.TimerHandle | None = None
+        self._unanswered_pings = 0
+
+    @property
+    def published(self) -> int:
+        return self._outbox.published
+
+    @property
+    def confirmed(self) -> int:
+        return self._outbox.confirmed
 
     @property
     def backlog(self) -> int:
@@ -69,12 +59,7 @@ class MqttConnection:
     def is_open(self) -> bool:
         return self._error is None
 
-    async def handshake(self, topic: str) -> None:
-        """Finish connecting, once the client has been told to, and subscribe."""
-        self._tick()
-        await self._wait_for_reply(lambda: self._connected)
-        self.client.subscribe(topic, qos=1)
-        self._write()
+    async def subscribed(self) -> None:
         await self._wait_for_reply(lambda: self._subscribed)
 
     async def receive(self, most: int, timeout_seconds: float) -> list[Message]:
@@ -82,66 +67,51 @@ class MqttConnection:
             await self.settle()
             self._fail("messages were skipped under load, and are fetched again")
         if not self._inbox and self._error is None:
+            self._changed.clear()
             timer = self._loop.call_later(timeout_seconds, self._changed.set)
-            while not self._inbox and self._error is None and self._loop.time() < timer.when() - 0.01:
-                self._changed.clear()
-                await self._changed.wait()
+            await self._changed.wait()
             timer.cancel()
         if self._error is not None:
             raise self._error
-        batch: list[Message] = []
-        size = 0
-        while self._inbox and len(batch) < most and size < _BATCH_BYTES:
-            batch.append(self._inbox.popleft())
-            size += len(batch[-1].payload)
-        self._inbox_bytes -= size
-        if self.wire.has_unread:
+        was_full, batch = self._inbox.is_full, self._inbox.take(most)
+        if was_full:
             self._read()
         return batch
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        self.published += 1
-        self._unconfirmed_bytes += len(payload)
-        self._enqueue([_Publication(topic, payload, retain)])
+        self._outbox.publish(topic, payload, retain)
+        if not self._write_is_due:
+            self._write_is_due = True
+            self._loop.call_soon(self._write)
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
-        self._enqueue([message.packet_id for message in messages if message.packet_id])
+        self._outbox.acknowledge(messages)
         self._write()
 
     async def make_room(self) -> None:
-        await self._wait_for_reply(
-            lambda: self.published - self.confirmed < QUEUE_MESSAGES and self._unconfirmed_bytes < QUEUE_BYTES
-        )
+        await self._wait_for_reply(lambda: not self._outbox.is_full)
 
     async def settle(self) -> None:
         await self._wait_for_reply(lambda: self.confirmed == self.published)
 
     def close(self) -> None:
-        if self._error is None and self._connected:
-            self._write()
-            self.client.disconnect()
-            self.client.loop_write()
+        self._send(self._outbox.drain() + packets.GOODBYE)
         self._fail("closed")
 
-    def _create_client(self, client_id: str, version_5: bool, persistent: bool) -> WiredClient:
-        client = WiredClient(
-            CallbackAPIVersion.VERSION2,
-            client_id,
-            clean_session=None if version_5 else not persistent,
-            protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
-            reconnect_on_failure=False,
-            manual_ack=True,
-        )
-        client.wire = self.wire
-        client.max_inflight_messages = 0
-        client.on_connect = self._on_connect
-        client.on_subscribe = self._on_subscribe
-        client.on_message = self._on_message
-        client.on_publish = self._on_publish
-        client.on_disconnect = self._on_disconnect
-        # With this callback set, paho leaves it to us when to write.
-        client.on_socket_register_write = lambda *_: None
-        return client
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._set_option("TCP_NODELAY")
+        self._send(packets.connect(self._hello))
+
+    def data_received(self, data: bytes) -> None:
+        # A broker that has not set TCP_NODELAY waits for our ACK, which Linux would delay by 40 ms.
+        self._set_option("TCP_QUICKACK")
+        self._unanswered_pings = 0
+        self._splitter.feed(data)
+        self._read()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._fail(f"the connection broke: {exc}" if exc else "the broker closed the connection")
 
     async def _wait_for_reply(self, done: Callable[[], bool]) -> None:
         try:
@@ -150,103 +120,94 @@ class MqttConnection:
                     raise self._error
                 self._needs_reply = True
                 self._changed.clear()
-                self._loop.call_soon(self._read)
+                self._read()
                 await self._changed.wait()
         finally:
             self._needs_reply = False
 
-    def _is_full(self) -> bool:
-        return len(self._inbox) >= QUEUE_MESSAGES or self._inbox_bytes >= QUEUE_BYTES
-
     def _read(self) -> None:
-        while self.wire.has_unread and self._error is None and (self._needs_reply or not self._is_full()):
-            if self.client.loop_read() != paho.MQTT_ERR_SUCCESS:
-                self._fail("the broker broke the protocol")
-        self.wire.read_only_when_empty()
+        try:
+            while self._wants_packets() and (packet := self._splitter.next()):
+                self._handle(packet)
+        except packets.MALFORMED:
+            self._fail("the broker sent something that is not MQTT")
+        if self._transport is not None:
+            (self._transport.resume_reading if self._wants_packets() else self._transport.pause_reading)()
         self._write()
 
-    def _enqueue(self, items: Sequence[_Publication | int]) -> None:
-        if not self._outbox:
-            self._loop.call_soon(self._write)
-        self._outbox.extend(items)
+    def _wants_packets(self) -> bool:
+        return self._error is None and (self._needs_reply or not self._inbox.is_full)
 
-    def _write(self) -> None:
-        if self._error is not None:
-            return
-        while self._outbox:
-            item = self._outbox[0]
-            if isinstance(item, int):
-                self._unacknowledged.discard(item)
-                self.client.ack(item, 1)
-            elif len(self._sent) < self._receive_maximum:
-                packet_id = self.client.publish(item.topic, item.payload, 1, item.retain).mid
-                self._in_flight[packet_id] = item
-                self._sent.append(packet_id)
+    def _handle(self, packet: Packet) -> None:
+        if packet.kind == Kind.PUBLISH:
+            self._take(*packets.read_publish(packet, self._hello.version_5))
+        elif packet.kind == Kind.PUBACK:
+            packet_id, refusal = packets.read_puback(packet.body)
+            if refusal:
+                self._fail(f"the broker refused a publish: {refusal}")
             else:
-                break
-            self._outbox.popleft()
-        if self.client.want_write():
-            self.client.loop_write()
-            self.wire.flush()
-
-    def _tick(self) -> None:
-        self._keepalive = self._loop.call_later(0.25, self._tick)
-        self.client.loop_misc()
-        self._write()
-
-    def _fail(self, cause: str, kind: type[ConnectionLost] = ConnectionLost) -> None:
-        if self._error is None:
-            self._error = kind(cause)
-        if self._keepalive is not None:
-            self._keepalive.cancel()
-        self.wire.hang_up()
-        self._changed.set()
-
-    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, offer: Any) -> None:
-        if reason.is_failure:
-            kind = UnsupportedVersion if reason.value == _UNSUPPORTED_VERSION else ConnectionLost
-            self._fail(f"the broker refused the connection: {reason}", kind)
-            return
-        self._receive_maximum = min(getattr(offer, "ReceiveMaximum", QUEUE_MESSAGES), QUEUE_MESSAGES)
-        self.payload_limit = getattr(offer, "MaximumPacketSize", _LARGEST_PACKET) - _HEADER_BYTES
-        self._connected = True
-        self._changed.set()
-
-    def _on_subscribe(self, _client: Any, _data: Any, _id: int, reasons: list[ReasonCode], _: Any) -> None:
-        if reasons[0].is_failure:
-            self._fail(f"the broker refused the subscription: {reasons[0]}")
-        self._subscribed = True
-        self._changed.set()
-
-    def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
-        packet_id = message.mid if message.qos else 0
-        # NATS sends a message again if it waits long for its turn.
-        if packet_id in self._unacknowledged and message.dup:
-            return
-        self._skipping = self._skipping or (self._needs_reply and self._is_full())
-        if not self._skipping:
-            self._unacknowledged.add(packet_id)
-            self._inbox.append(Message(bytes(message.payload), packet_id, self._loop.time(), message.retain))
-            self._inbox_bytes += len(message.payload)
-            self._changed.set()
-
-    def _on_publish(self, _client: Any, _data: Any, packet_id: int, reason: ReasonCode, _: Any) -> None:
-        publication = self._in_flight[packet_id]
-        if reason.is_failure:
-            self._fail(f"the broker refused a publish to {publication.topic}: {reason}")
-            return
-        del self._in_flight[packet_id]
-        self._unconfirmed_bytes -= len(publication.payload)
-        while self._sent and self._sent[0] not in self._in_flight:
-            self._sent.popleft()
-            self.confirmed += 1
+                self._outbox.confirm(packet_id)
+        elif packet.kind == Kind.CONNACK:
+            self._begin(packets.read_connack(packet.body, self._hello.version_5))
+        elif packet.kind == Kind.SUBACK:
+            if refusal := packets.read_suback(packet.body):
+                self._fail(f"the broker refused the subscription to {self._topic}: {refusal}")
+            self._subscribed = not refusal
+        elif packet.kind == Kind.DISCONNECT:
+            self._fail(f"the broker ended the connection: {packets.read_disconnect(packet.body)}")
         if self._needs_reply:
             self._changed.set()
 
-    def _on_disconnect(
-        self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, _properties: Properties | None
-    ) -> None:
-        self._fail(f"the connection ended: {reason}")
+    def _begin(self, welcome: packets.Welcome) -> None:
+        if welcome.refusal:
+            kind = UnsupportedVersion if welcome.wrong_version else ConnectionLost
+            self._fail(f"the broker refused the connection: {welcome.refusal}", kind)
+            return
+        self._outbox.receive_maximum = min(welcome.receive_maximum or QUEUE_MESSAGES, QUEUE_MESSAGES)
+        self.payload_limit = (welcome.packet_limit or packets.LARGEST_PACKET) - _HEADER_BYTES
+        self._send(packets.subscribe(SUBSCRIPTION_ID, self._topic, self._hello.version_5))
+        self._ping((welcome.keepalive_seconds or self._hello.keepalive_seconds) / _PINGS_PER_KEEPALIVE)
 
-    def _on_lost(self, error: Exception | None) -> None:
-        self._fail(f"the connection broke: {error}" if error else "the broker closed the connection")
+    def _take(self, payload: bytes, packet_id: int, retained: bool, duplicate: bool) -> None:
+        # NATS sends a message again if it waits long for its turn.
+        if duplicate and packet_id and packet_id in self._outbox.owed:
+            return
+        self._skipping = self._skipping or self._inbox.is_full
+        if not self._skipping:
+            self._outbox.owed.add(packet_id)
+            self._inbox.put(Message(payload, packet_id, self._loop.time(), retained))
+            self._changed.set()
+
+    def _ping(self, interval_seconds: float) -> None:
+        """Silence counts against the broker only while we listen."""
+        self._unanswered_pings += self._wants_packets()
+        if self._unanswered_pings > 2 * _PINGS_PER_KEEPALIVE:
+            self._fail("the broker stopped answering")
+        else:
+            self._send(packets.PING)
+            self._ping_timer = self._loop.call_later(interval_seconds, self._ping, interval_seconds)
+
+    def _write(self) -> None:
+        self._write_is_due = False
+        self._send(self._outbox.drain())
+
+    def _send(self, data: bytes) -> None:
+        if data and self._transport is not None and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def _fail(self, cause: str, kind: type[ConnectionLost] = ConnectionLost) -> None:
+        self._error = self._error or kind(cause)
+        self._changed.set()
+        if self._ping_timer is not None:
+            self._ping_timer.cancel()
+        transport, self._transport = self._transport, None
+        if transport is not None and not transport.is_closing():
+            # Never wait on a peer that does not read.
+            (transport.abort if transport.get_write_buffer_size() else transport.close)()
+
+    def _set_option(self, name: str) -> None:
+        """Where the system has it."""
+        if self._transport is not None:
+            with contextlib.suppress(OSError, AttributeError):
+                raw = self._transport.get_extra_info("socket")
+                raw.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 1)

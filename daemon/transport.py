@@ -24,9 +24,14 @@ class Connection(Protocol):
 
     # The largest payload that the broker takes.
     payload_limit: int
-    # How many messages were published, and how many of the first of those the broker has taken.
-    published: int
-    confirmed: int
+
+    @property
+    def published(self) -> int:
+        """How many messages were published."""
+
+    @property
+    def confirmed(self) -> int:
+        """How many of the first of those the broker has taken."""
 
     @property
     def backlog(self) -> int:

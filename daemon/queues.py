@@ -1,0 +1,91 @@
+"""The two queues of a connection. Each is full at a number of messages or of bytes."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from . import packets
+from .transport import Message
+
+QUEUE_MESSAGES = 10_000
+QUEUE_BYTES = 16 * 1024 * 1024
+# A batch is handed over once it has this much.
+_BATCH_BYTES = 512 * 1024
+SUBSCRIPTION_ID = 0xFFFF
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._messages: deque[Message] = deque()
+        self._bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._messages) >= QUEUE_MESSAGES or self._bytes >= QUEUE_BYTES
+
+    def put(self, message: Message) -> None:
+        self._messages.append(message)
+        self._bytes += len(message.payload)
+
+    def take(self, most: int) -> list[Message]:
+        batch: list[Message] = []
+        size = 0
+        while self._messages and len(batch) < most and size < _BATCH_BYTES:
+            batch.append(self._messages.popleft())
+            size += len(batch[-1].payload)
+        self._bytes -= size
+        return batch
+
+
+class Outbox:
+    """Publications and acknowledgements in order, held back by the broker's Receive Maximum."""
+
+    def __init__(self, version_5: bool) -> None:
+        self.receive_maximum = QUEUE_MESSAGES
+        self.published = self.confirmed = 0
+        # The packet ids of the messages received whose acknowledgement has not left.
+        self.owed: set[int] = set()
+        self._version_5 = version_5
+        self._waiting: deque[tuple[str, bytes, bool] | int] = deque()
+        self._last_id = 0
+        self._sent: deque[int] = deque()
+        self._sizes: dict[int, int] = {}
+        self._bytes = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self.published - self.confirmed >= QUEUE_MESSAGES or self._bytes >= QUEUE_BYTES
+
+    def publish(self, topic: str, payload: bytes, retain: bool) -> None:
+        self._waiting.append((topic, payload, retain))
+        self.published += 1
+        self._bytes += len(payload)
+
+    def acknowledge(self, messages: Sequence[Message]) -> None:
+        self._waiting.extend(message.packet_id for message in messages if message.packet_id)
+
+    def confirm(self, packet_id: int) -> None:
+        self._bytes -= self._sizes.pop(packet_id, 0)
+        while self._sent and self._sent[0] not in self._sizes:
+            self._sent.popleft()
+            self.confirmed += 1
+
+    def drain(self) -> bytes:
+        """The packets that may leave now."""
+        ready = []
+        while self._waiting:
+            item = self._waiting[0]
+            if isinstance(item, int):
+                self.owed.discard(item)
+                ready.append(packets.acknowledge(item))
+            elif len(self._sent) < self.receive_maximum:
+                packet_id = self._last_id = self._last_id % (SUBSCRIPTION_ID - 1) + 1
+                self._sent.append(packet_id)
+                self._sizes[packet_id] = len(item[1])
+                ready.append(packets.publish(packet_id, *item, self._version_5))
+            else:
+                break
+            self._waiting.popleft()
+        return b"".join(ready)
