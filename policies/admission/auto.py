@@ -13,7 +13,7 @@ from .stranding import Stranding
 _DISCOUNT = 0.9
 _FREE_BELOW = 0.5
 # Among options of nearly equal surplus, the one on the emptier nodes wins.
-_BALANCE = 0.05
+_BALANCE = 0.01
 
 
 class Auto(Policy):

@@ -30,8 +30,10 @@ def _percent(shares: Floats) -> Floats:
 
 
 def _best_fit(sides: Sides, cluster: Cluster) -> Floats:
-    """Least left over, measuring each resource by the largest node's."""
-    return -sides.total((sides.free - sides.amount) / cluster.sizes.max(axis=1)[sides.resource])
+    """Least left over, measuring each resource by the largest node's. Devices weigh as much as the rest."""
+    is_device = np.array(cluster.is_device, dtype=np.bool_)
+    units = cluster.sizes.max(axis=1) * np.where(is_device, is_device.sum(), (~is_device).sum())
+    return -sides.total((sides.free - sides.amount) / units[sides.resource])
 
 
 def _least_allocated(sides: Sides, _: Cluster) -> Floats:

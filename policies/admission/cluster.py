@@ -84,6 +84,11 @@ class Cluster:
         """Which nodes take new jobs."""
         return self._active[: len(self.nodes)]
 
+    def active_or(self, others: Iterable[int]) -> Bools:
+        mask = self.active.copy()
+        mask[list(others)] = True
+        return mask
+
     def number(self, name: str, place: str) -> int:
         if name not in self.node_numbers:
             raise unknown("node", name, self.node_numbers, place)

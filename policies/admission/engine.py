@@ -1,7 +1,7 @@
 """The engine of an admission pool: it turns requests into changes of the ledger, as a policy directs."""
 
 from collections.abc import Iterator
-from decimal import Context, Decimal
+from decimal import Decimal
 
 import msgspec
 import numpy as np
@@ -15,7 +15,7 @@ from .auto import Auto
 from .baselines import SCORES, Baseline, PluginPolicy
 from .cluster import Cluster
 from .explain import explain
-from .jobs import Job, read_job
+from .jobs import Job, add_value, read_job
 from .ledger import Holding, Ledger, Placement
 from .policy import Policy
 from .primal_dual import PrimalDual
@@ -23,8 +23,6 @@ from .primal_dual import PrimalDual
 POLICIES = ("auto", "primal-dual", *SCORES)
 STATE_VERSION = 1
 
-# Wide enough to add any values exactly.
-_SUM = Context(prec=100)
 _encode = msgspec.json.Encoder().encode
 _decode_job = msgspec.json.Decoder(AdmissionJob).decode
 
@@ -166,7 +164,7 @@ class AdmissionEngine:
         if placement is not None:
             value, uses = job.choice(placement.number)
             self.ledger.hold(job.request.id, Holding(_encode(job.request), placement, uses))
-            self._admitted = _SUM.add(self._admitted, Decimal(repr(value)))
+            self._admitted = add_value(self._admitted, value)
 
     def _answer_change(self, request: Request, seq: int | None) -> Decision:
         cluster, counts = self.cluster, self.ledger.job_counts

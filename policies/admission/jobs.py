@@ -1,5 +1,6 @@
 """A job as the policies see it: names turned into numbers, and quantities into exact amounts."""
 
+from decimal import Context, Decimal
 from typing import NamedTuple
 
 from ...model.admission import AdmissionJob
@@ -9,6 +10,9 @@ from .cluster import Cluster, Needs, Where, freeze
 
 Uses = tuple[tuple[int, Needs], ...]
 """What a job takes on each of its nodes."""
+
+# Wide enough to add any values exactly.
+_SUM = Context(prec=100)
 
 
 class Choice(NamedTuple):
@@ -33,6 +37,11 @@ class Job(NamedTuple):
 
     def choice(self, placement: int) -> Choice:
         return self.options[placement] if self.options else Choice(self.value, ((placement, self.needs),))
+
+
+def add_value(total: Decimal, value: float | Decimal) -> Decimal:
+    """Values add up as the decimals that they print as, so ten of 0.1 make 1."""
+    return _SUM.add(total, Decimal(str(value)))
 
 
 def read_job(request: AdmissionJob, cluster: Cluster) -> Job:

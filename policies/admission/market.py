@@ -9,6 +9,7 @@ Any prices that are not negative give an upper bound, `dual_value`. The policy a
 import math
 from array import array
 from collections.abc import Iterable
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,9 @@ class MarketBuilder:
             self._first_entry.append(len(self._rows))
         self.counts.append(count)
         self._first_column.append(len(self._values))
+
+    def copy(self) -> "MarketBuilder":
+        return deepcopy(self)
 
     def build(self) -> Market:
         parts = self.counts, self._first_column, self._first_entry, self._values, self._rows, self._amounts
