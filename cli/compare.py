@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..replay.compare.results import Comparison
 
 _EXACT_SECONDS = 30.0
+_COLUMN_GAP = 2
 
 
 def command(
@@ -88,10 +89,24 @@ def _split(policies: str) -> list[str]:
 def _print(comparison: "Comparison") -> None:
     from ..replay.compare.tables import remarks, subject, summary_table
 
-    print(output.printable(f"{comparison.pool}: {subject(comparison)}"), end="\n\n")
+    print(output.printable(f"{comparison.pool}: {subject(comparison)}"))
     headings, rows = summary_table(comparison)
-    output.print_table(headings, rows, right=headings[1:])
+    for group in _fitting_groups([headings, *rows], output.console().width):
+        print()
+        names, *cells = ([row[column] for column in group] for row in (headings, *rows))
+        output.print_table(names, cells, right=names[1:])
     print("", *map(output.printable, remarks(comparison)), sep="\n")
+
+
+def _fitting_groups(rows: list[list[str]], width: int) -> list[list[int]]:
+    """The columns, as runs that each fit the terminal and start with the policy."""
+    widths = [max(map(len, column)) + _COLUMN_GAP for column in zip(*rows, strict=True)]
+    groups = [[0, 1]]
+    for column in range(2, len(widths)):
+        if sum(widths[each] for each in (*groups[-1], column)) - _COLUMN_GAP > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
 
 
 def _as_csv(comparison: "Comparison") -> str:

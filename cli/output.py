@@ -82,7 +82,10 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, right: It
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(columns):
         numeric = name in right or any(isinstance(row[position], int | float) for row in cells)
-        result.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
+        # In a narrow terminal, text folds and numbers stay whole.
+        result.add_column(
+            Text(printable(name)), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
+        )
     for row in cells:
         result.add_row(*(Text(_cell(value)) for value in row))
     return result

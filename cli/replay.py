@@ -103,6 +103,8 @@ def _describe(outcome: "Outcome") -> Iterator[tuple[str, object]]:
     }
     yield from ((name, output.format_counts(amounts)) for name, amounts in counts.items() if amounts)
     yield "objective", format_total(outcome.objective, outcome.parts if len(outcome.parts) > 1 else {})
+    if outcome.allocated:
+        yield "allocated", ", ".join(f"{name} {share:.2%}" for name, share in outcome.allocated.items())
     if outcome.bound is not None:
         side = "least" if outcome.sense == "min" else "most"
         yield "bound", f"{output.format_number(outcome.bound)} (the offline optimum is at {side} this)"

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from time import perf_counter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import msgspec
 
@@ -26,6 +26,11 @@ class Lines(Protocol):
     def __iter__(self) -> Iterator[Entry]: ...
 
     def place(self, line: int) -> str: ...
+
+
+@runtime_checkable
+class _HasCapacities(Protocol):
+    def allocated(self) -> dict[str, float]: ...
 
 
 class Step(NamedTuple):
@@ -54,6 +59,8 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     ratio: float | None = None
     guarantee_holds: bool
     nodes_opened: int
+    # The share of each resource that live jobs hold at the end, where capacities are hard.
+    allocated: dict[str, float]
     statuses: dict[str, int]
     # The counts of reason codes among `rejected` and among `invalid` answers.
     rejection_reasons: dict[str, int]
@@ -113,6 +120,7 @@ class Replay:
             nodes_opened=len(
                 self._used_nodes | {node.name for node in engine.nodes() if node.state == "open"}
             ),
+            allocated=engine.allocated() if isinstance(engine, _HasCapacities) else {},
             statuses=dict(self._statuses),
             rejection_reasons=dict(self._reasons["rejected"]),
             invalid_reasons=dict(self._reasons["invalid"]),

@@ -40,7 +40,7 @@ async def daemon_status(view: DaemonView) -> Status:
 
 
 async def busiest_first(pool: PoolView) -> list[NodeLoad]:
-    return sorted(await pool.nodes(), key=attrgetter("load"), reverse=True)
+    return sorted(await pool.nodes(), key=attrgetter("load", "jobs"), reverse=True)
 
 
 async def pool_status(view: DaemonView, pool: PoolView) -> PoolStatus:

@@ -30,6 +30,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     worst_ratio: float | None
     exact_ratio: float | None
     nodes_opened: float
+    allocated: dict[str, float]
     rejections: float
     rejection_reasons: dict[str, float]
     invalid: float
@@ -93,6 +94,7 @@ def _summarize(outcomes: Sequence[Outcome], bound: float | None, exact: Exact | 
         worst_ratio=max(ratios) if len(ratios) == len(runs) else None,
         exact_ratio=None if exact is None else competitive_ratio(kind, objective, exact.bound),
         nodes_opened=fmean(run.nodes_opened for run in runs),
+        allocated=_means([run.allocated for run in runs]),
         rejections=fmean(run.statuses.get("rejected", 0) for run in runs),
         rejection_reasons=_means([run.rejection_reasons for run in runs]),
         invalid=fmean(run.invalid for run in runs),

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from ..wording import column_format, format_number, format_ratio, format_seconds
 from .results import Comparison
 
+# A pool with more resources has their shares in the JSON and the CSV only.
+_SHOWN_RESOURCES = 4
+
 
 def summary_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row of text for each policy."""
@@ -27,6 +30,9 @@ def _columns(comparison: Comparison) -> Iterator[tuple[str, list[str]]]:
     if comparison.kind != "covering":
         yield "opened", _aligned([round(row.nodes_opened, 1) for row in rows])
         yield "rejected", _aligned([round(row.rejections, 1) for row in rows])
+    if len(rows[0].allocated) <= _SHOWN_RESOURCES:
+        for name in rows[0].allocated:
+            yield f"{name} used", [f"{row.allocated.get(name, 0):.1%}" for row in rows]
     if any(row.invalid for row in rows):
         yield "invalid", _aligned([round(row.invalid, 1) for row in rows])
     yield "per decision", [format_seconds(row.seconds_per_decision) for row in rows]
@@ -73,6 +79,7 @@ def run_table(comparison: Comparison) -> tuple[list[str], list[list[object]]]:
             "bound": run.bound,
             "ratio": run.ratio,
             "nodes_opened": run.nodes_opened,
+            **{f"allocated_{name}": share for name, share in run.allocated.items()},
             "rejections": run.statuses.get("rejected", 0),
             "invalid": run.invalid,
             "decide_seconds": run.decide_seconds,
@@ -81,4 +88,5 @@ def run_table(comparison: Comparison) -> tuple[list[str], list[list[object]]]:
         for summary in comparison.policies
         for run in summary.runs
     ]
-    return list(records[0]), [list(record.values()) for record in records]
+    headings = list(dict.fromkeys(name for record in records for name in record))
+    return headings, [[record.get(name) for name in headings] for record in records]

@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any
 
 from ...model.errors import AllocdError
@@ -34,7 +35,8 @@ def _call_in_workers(
     # A forked child would inherit the locks of threads, such as the progress bar's, that it does not have.
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent) as executor:
         try:
-            futures = [executor.submit(call) for call in calls]
+            with _holding_back_ctrl_c():
+                futures = [executor.submit(call) for call in calls]
             for done, future in enumerate(as_completed(futures), 1):
                 future.result()
                 report(done / len(calls))
@@ -47,9 +49,18 @@ def _call_in_workers(
         return [future.result() for future in futures]
 
 
+@contextmanager
+def _holding_back_ctrl_c() -> Iterator[None]:
+    """Workers that start meanwhile keep the signal blocked, so that only the parent answers it."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and exit as soon as it has, however it ended."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Exit as soon as the parent has, however it ended."""
     parent = multiprocessing.parent_process()
     assert parent is not None
 

@@ -64,6 +64,7 @@ def _half_width_plots(study: Study, colours: dict[str, str]) -> Iterator[Markup]
 
 def _loads(study: Study, colours: dict[str, str], starts_row: bool) -> Markup:
     title, caption = _LOAD_WORDS[study.comparison.kind]
+    caption = caption if plots.has_loads(study) else "Nothing has a load, so this counts jobs"
     caption += " at the end, for the first seed." if len(study.comparison.seeds) > 1 else " at the end."
     if not plots.names_nodes(study):
         return figure_card(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from operator import attrgetter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -91,9 +92,25 @@ def names_nodes(study: Study) -> bool:
     return all(0 < len(runs[0].nodes) <= _NAMED_NODES for runs in study.runs.values())
 
 
+def has_loads(study: Study) -> bool:
+    """If not, as in plain facility location, the plots of load count jobs."""
+    return any(node.load for runs in study.runs.values() for node in runs[0].nodes)
+
+
+def _loads(study: Study) -> list[dict[str, float]]:
+    """For each policy, by node."""
+    measure = attrgetter("load" if has_loads(study) else "jobs")
+    return [{node.name: measure(node) for node in runs[0].nodes} for runs in study.runs.values()]
+
+
+def _are_shares(study: Study) -> bool:
+    """Only an admission pool's capacities are hard, so only its loads are shares of a whole."""
+    return study.comparison.kind == "admission" and has_loads(study)
+
+
 def load_by_node(study: Study, wide: bool) -> Figure:
     """A cell for each policy and node, darker with more load."""
-    by_policy = [{node.name: node.load for node in runs[0].nodes} for runs in study.runs.values()]
+    by_policy = _loads(study)
     names = list(dict.fromkeys(name for loads in by_policy for name in loads))
     loads = np.array([[loads.get(name, 0.0) for name in names] for loads in by_policy])
     longest = max(map(len, map(label, names)))
@@ -104,11 +121,11 @@ def load_by_node(study: Study, wide: bool) -> Figure:
         )
     )
     axes = figure.subplots()
-    hard = study.comparison.kind == "admission"
+    hard, whole = _are_shares(study), not np.any(loads % 1)
     darkest = 1.0 if hard else float(loads.max()) or 1.0
     axes.pcolormesh(loads, cmap=_LOAD_SHADES, vmin=0, vmax=darkest, edgecolors="white", linewidth=2)
     for (row, column), load in np.ndenumerate(loads):
-        text = f"{load:.0%}" if hard else _short(load, darkest)
+        text = f"{load:.0%}" if hard else _short(load, darkest, whole)
         colour = "white" if load > 0.55 * darkest else INK if load else MUTED
         size = 8.5 if len(names) <= 20 else 6.5
         axes.text(column + 0.5, row + 0.5, text, color=colour, size=size, ha="center", va="center")
@@ -125,15 +142,15 @@ def load_profile(study: Study, wide: bool) -> Figure:
     """Each policy's loads in falling order, which reads the same for fifty nodes and for fifty thousand."""
     figure = Figure((_FULL_WIDTH if wide else _HALF_WIDTH, _HEIGHT))
     axes = figure.subplots()
-    for position, (policy, colour) in enumerate(colours(study).items()):
-        loads = np.sort([node.load for node in study.runs[policy][0].nodes])[::-1]
+    for position, (by_node, colour) in enumerate(zip(_loads(study), colours(study).values(), strict=True)):
+        loads = np.sort(list(by_node.values()))[::-1]
         shown = np.unique(np.linspace(0, len(loads) - 1, min(len(loads), _CURVE_POINTS)).astype(int))
         axes.step(shown + 1, loads[shown], where="mid", color=colour, linewidth=1.6, zorder=20 - position)
-    axes.set(xlabel="busiest first", ylabel="load", xlim=(0, None), ylim=(0, None))
+    axes.set(
+        xlabel="busiest first", ylabel="load" if has_loads(study) else "jobs", xlim=(0, None), ylim=(0, None)
+    )
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
-    # Only an admission pool's capacities are hard, so only its loads are shares of a whole.
-    hard = study.comparison.kind == "admission"
-    axes.yaxis.set_major_formatter(PercentFormatter(1, 0) if hard else FuncFormatter(_tick))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0) if _are_shares(study) else FuncFormatter(_tick))
     axes.grid(axis="y")
     return figure
 
@@ -145,9 +162,9 @@ def _tick(value: float, _position: int) -> str:
     return format_number(float(value))
 
 
-def _short(load: float, largest: float) -> str:
+def _short(load: float, largest: float, whole: bool) -> str:
     """Four or five characters, in the style that suits the largest load."""
-    if load and 0.1 <= largest < 1000:
+    if load and not whole and 0.1 <= largest < 1000:
         return f"{load:.{2 if largest < 10 else 1 if largest < 100 else 0}f}"
     return EngFormatter(sep="")(float(f"{load:.3g}"))
 

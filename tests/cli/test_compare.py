@@ -5,7 +5,9 @@ from html.parser import HTMLParser
 from statistics import fmean
 
 import pytest
+from rich.console import Console
 
+from allocd.cli import output
 from allocd.replay import examples
 from allocd.replay.compare.results import assemble
 from allocd.replay.run import Outcome
@@ -83,7 +85,9 @@ def test_the_optimum_may_use_the_release_of_a_job_that_policies_rejected(allocd)
 )
 def test_a_search_cut_short_is_measured_by_what_it_proved(sense, kind, bound, searched, between, ratio):
     fields = dict.fromkeys(Outcome.__struct_fields__, 0) | {"policy": "p", "sense": sense, "kind": kind}
-    tallies = {name: {} for name in ("parts", "statuses", "rejection_reasons", "invalid_reasons")}
+    tallies = {
+        name: {} for name in ("parts", "allocated", "statuses", "rejection_reasons", "invalid_reasons")
+    }
     found = assemble({"p": [Outcome(**fields | tallies | {"objective": 10.0})]}, bound, searched)
     assert (found.exact.objective, found.exact.bound, found.exact.optimal) == (*between, False)
     assert found.policies[0].exact_ratio == ratio
@@ -112,6 +116,10 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(allocd, tmp_path, 
     assert len(source) < 200_000
 
 
+def test_a_report_counts_jobs_where_nothing_has_a_load(allocd):
+    assert "so this counts jobs" in compare(allocd, RENT_OR_BUY, "--html", "-", "--policies", "greedy")
+
+
 def test_a_report_needs_neither_a_bound_nor_requests(allocd):
     unbounded = Page(
         compare(allocd, ENDS_A_REJECTED_JOB, "--html", "-", "--no-bound", "--policies", "greedy")
@@ -135,3 +143,11 @@ def test_bad_flags_are_refused_before_any_work(allocd, flags, message):
     result = allocd("compare", "-", *flags, stdin=text(RENT_OR_BUY))
     assert (result.code, result.out) == (2, "")
     assert message in result.err
+
+
+def test_a_narrow_terminal_gets_the_columns_in_several_tables(allocd, monkeypatch):
+    monkeypatch.setattr(output, "console", lambda: Console(width=50))
+    lines = compare(allocd, RENT_OR_BUY, "--policies", "greedy").splitlines()
+    rows = [line for line in lines if line.startswith("greedy")]
+    assert len(rows) > 1 and max(map(len, rows)) <= 50
+    assert [cell for row in rows for cell in row.split()[1:]][:7] == ["11", "0", "10", "1", "2.200", "1", "0"]
