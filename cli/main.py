@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into a line of text and an exit code."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -57,6 +58,8 @@ def _fail(message: object, exit_code: int) -> NoReturn:
 def main(arguments: list[str] | None = None) -> None:
     # The matrices here are small or sparse, and idle BLAS threads spin on cores that the daemon needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _build(arguments)(arguments, prog_name="allocd")

@@ -27,7 +27,7 @@ class Definition(Strict, frozen=True, kw_only=True, tag_field="kind"):
         """Raise `InputError` for what the field types cannot express."""
 
 
-class Request(Strict, frozen=True):
+class Request(Strict, frozen=True, omit_defaults=False):
     """Anything a producer can ask of a pool."""
 
     id: Name

@@ -51,8 +51,23 @@ class FacilityJob(Request, frozen=True, kw_only=True):
             raise InputError(message, "mismatched_nodes")
 
 
+class AddedNode(Strict, frozen=True):
+    """A `FacilityNode` that remembers which fields were left out."""
+
+    name: Name
+    open_cost: Amount | None = None
+    capacity: Positive | None = None
+    labels: Labels | None = None
+
+    def described(self, before: FacilityNode | None) -> FacilityNode:
+        """A known node that is given by its name alone stands for its last description."""
+        if before is not None and self == AddedNode(self.name):
+            return before
+        return FacilityNode(self.name, self.open_cost or 0.0, self.capacity or 1.0, self.labels or {})
+
+
 class AddFacilityNode(Request, frozen=True, kw_only=True):
-    add_node: FacilityNode
+    add_node: AddedNode
 
     def check(self) -> None:
-        check_not_tiny(self.add_node.open_cost, "add_node.open_cost")
+        check_not_tiny(self.add_node.open_cost or 0.0, "add_node.open_cost")

@@ -51,3 +51,19 @@ def data():
     if not folder:
         pytest.skip("ALLOCD_DATA does not name a folder of public instances")
     return Path(folder)
+
+
+@pytest.fixture
+def install_policy(tmp_path, monkeypatch):
+    """Installs a module's `choose` under the entry point group of policies, as pip would."""
+
+    def install(name, source):
+        module = f"policy_{name.replace('-', '_')}"
+        info = tmp_path / "site" / f"{module}-1.dist-info"
+        info.mkdir(parents=True)
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[allocd.policies]\n{name} = {module}:choose\n")
+        (info.parent / f"{module}.py").write_text(source)
+        monkeypatch.syspath_prepend(info.parent)
+
+    return install

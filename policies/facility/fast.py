@@ -114,7 +114,7 @@ class FastRule:
             window.cost,
         )
         found = loops.survey(*sample, self._table[loops.PRICE], self._serving, weight)
-        trust = 0.5 * math.sqrt(sampled / max(1, np.count_nonzero(self._serving)))
+        trust = 0.5 * math.sqrt(sampled / max(1, int(self._serving.sum())))
         loops.revise(self._table, *found, self._serving, weight, len(self._ledger.jobs) / sampled, trust)
         entries = window.entries - window.starts.item(window.jobs - sampled)
         now.work, now.survey_work = 0, entries + 8 * (sampled + len(self._serving)) + 4000

@@ -5,7 +5,7 @@ import numpy as np
 from ...model import limits
 from ...model.common import Drain, Release, Request
 from ...model.errors import InputError, quote
-from ...model.facility import AddFacilityNode, FacilityNode
+from ...model.facility import AddedNode, AddFacilityNode, FacilityNode
 from ...solver.arrays import Bools
 from ..engine import NodeLoad, State
 from .fleet import Fleet, Placement
@@ -58,16 +58,15 @@ class Ledger(Tally):
             self.due[node] = self.fleet.open_cost[node]
         return node
 
-    def check_addition(self, added: FacilityNode) -> None:
+    def check_addition(self, added: AddedNode) -> None:
         """Raise `InputError` unless the node is new, or a drained one that can return as described."""
-        added = self._described(added)
         node = self.fleet.numbers.get(added.name)
         if node is None:
             if len(self.fleet) >= limits.NODES_PER_POOL:
                 raise InputError(f"add_node: a pool has at most {limits.NODES_PER_POOL:,} nodes", "too_large")
         elif self.fleet.usable[node]:
             raise InputError(f"add_node.name: node {quote(added.name)} is already in use", "node_exists")
-        elif self.job_counts[node] and added != self.fleet.nodes[node]:
+        elif self.job_counts[node] and self._described(added) != self.fleet.nodes[node]:
             message = (
                 f"node {quote(added.name)} still holds jobs, so it must return unchanged; give only its name"
             )
@@ -81,10 +80,9 @@ class Ledger(Tally):
         self.due[node] = 0.0 if self.opened[node] else added.open_cost
         return node
 
-    def _described(self, added: FacilityNode) -> FacilityNode:
-        """A known node that is given by its name alone keeps its description."""
+    def _described(self, added: AddedNode) -> FacilityNode:
         node = self.fleet.numbers.get(added.name)
-        return self.fleet.nodes[node] if node is not None and added == FacilityNode(added.name) else added
+        return added.described(None if node is None else self.fleet.nodes[node])
 
     def open(self, node: int) -> None:
         super().open(node)

@@ -1,10 +1,12 @@
 """The distinct jobs behind a bound, in chunks. Past a fixed size the chunks spill to a temporary file."""
 
+from __future__ import annotations
+
 from array import array
 from collections.abc import Iterator
 from hashlib import blake2b
 from tempfile import SpooledTemporaryFile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +26,7 @@ class Chunk(NamedTuple):
     cost: Floats
 
     @classmethod
-    def of(cls, rows: list[Options]) -> "Chunk":
+    def of(cls, rows: list[Options]) -> Chunk:
         starts = np.cumsum([0, *(len(row.nodes) for row in rows)])
         return cls(starts, *(np.concatenate(column) for column in zip(*rows, strict=True)))
 
@@ -47,7 +49,7 @@ class Rows:
         self._file = SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 - it lives as long as the rows
         # The rows and entries of each chunk in the file.
         self._sizes: list[tuple[int, int]] = []
-        self._tail = array("q", [0]), array("q"), array("d"), array("d")
+        self._tail: tuple[array[Any], ...] = array("q", [0]), array("q"), array("d"), array("d")
 
     def __del__(self) -> None:
         self._file.close()
@@ -90,7 +92,7 @@ class Rows:
         if len(nodes):
             yield Chunk(np.array(starts), np.array(nodes), np.array(load), np.array(cost))
 
-    def compacted(self) -> tuple["Rows", Ints]:
+    def compacted(self) -> tuple[Rows, Ints]:
         """The rows that still stand for a job, and the new number of each old row (-1 if it is gone)."""
         kept = Rows()
         every = (row for chunk in self.chunks() for row in chunk.rows())

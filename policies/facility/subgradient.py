@@ -67,14 +67,17 @@ def _respond(relaxation: Relaxation, weights: Floats, valuation: Valuation) -> _
     shortfall = np.zeros(len(relaxation.counts))
     load, largest_share = np.zeros((2, len(weights)))
     paid = valuation.bids > relaxation.open_cost
-    nodes = *relaxation.prices(weights), relaxation.open_cost, paid, load, largest_share
+    price, barred = relaxation.prices(weights)
     cost = 0.0
     for chunk, rows in relaxation.spans():
-        cost += _assign(*chunk, relaxation.counts[rows], valuation.alpha[rows], shortfall[rows], *nodes)
+        jobs = relaxation.counts[rows], valuation.alpha[rows], shortfall[rows]
+        cost += _assign(*chunk, *jobs, price, barred, relaxation.open_cost, paid, load, largest_share)
     load /= relaxation.capacity
     used = largest_share > 0
     congestion = relaxation.congestion_weight * max(load.max(), relaxation.least_largest_load)
-    return _Response(shortfall, load, cost + congestion + relaxation.open_cost[used] @ largest_share[used])
+    return _Response(
+        shortfall, load, cost + congestion + float(relaxation.open_cost[used] @ largest_share[used])
+    )
 
 
 @compiled
@@ -108,9 +111,9 @@ def _assign(
             serving[served] = k
             served += paid[node] & (running < alpha[row])
             if running < cheapest_running:
-                cheapest, cheapest_running = k, running
+                cheapest, cheapest_running = np.uint64(k), running
             if running + open_cost[node] * per_job < ceiling_running:
-                ceiling, ceiling_running = k, running + open_cost[node] * per_job
+                ceiling, ceiling_running = np.uint64(k), running + open_cost[node] * per_job
         shortfall[row] = max(1.0 - served, -1.0)
         if served == 0:
             served = 1

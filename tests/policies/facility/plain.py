@@ -1,0 +1,54 @@
+"""The fractional assignment and the fast rule's score in plain NumPy, with the compiled loops' signatures."""
+
+import numpy as np
+
+from allocd.policies.facility import fast_loops
+
+
+def assign(nodes, load, cost, open_cost, share, table, sums, guess, scale, growth, cost_limit):
+    usage, largest = table[0, nodes], table[1, nodes]
+    other_loads = max(sums[0] - np.exp(usage).sum(), 0)
+    other_shares = sums[1] - len(nodes)
+    while True:
+        added_usage = load * share / (guess * scale)
+        load_terms, share_terms = np.exp(usage + added_usage), np.exp(share / scale)
+        load_sum, share_sum = other_loads + load_terms.sum(), other_shares + share_terms.sum()
+        linear = (
+            sums[2]
+            + open_cost @ (added_usage + np.maximum(share - largest, 0) / scale)
+            + cost @ share / scale
+        )
+        failed = guess * (np.log(load_sum) + np.log(share_sum)) + linear > cost_limit
+        if failed or share.sum() >= 1:
+            break
+        is_largest = share >= largest
+        rate = (
+            load * load_terms / load_sum
+            + guess * share_terms / share_sum
+            + open_cost * (load / guess + is_largest)
+            + cost
+        ) / scale
+        raised = share * (1 + (growth - 1) * rate.min() / rate)
+        share[:] = np.where(is_largest, raised, np.minimum(raised, largest))
+    table[:, nodes] = usage + added_usage, np.maximum(largest, share)
+    sums[:] = load_sum, share_sum, linear
+    return not failed
+
+
+def score(nodes, load, cost, due, node_load, table, weight, largest_load, steepness, total_pressure, horizon):
+    column = table[:, nodes]
+    running = cost + weight * load
+    if largest_load > 0 and total_pressure > 0:
+        share = column[fast_loops.PRESSURE] / total_pressure
+        rise = np.log1p(share * np.expm1(steepness * load)) / steepness
+        peak = np.maximum(node_load[nodes] + load - largest_load, 0)
+        peak_price = column[fast_loops.PRICE] / 2 + weight * np.minimum(peak / largest_load, 1) / 5
+        running = cost + weight * rise + peak_price * peak
+    regret = np.maximum(column[fast_loops.REGRET] - 1.5 * np.sqrt(column[fast_loops.REGRET_VARIANCE]), 0)
+    credit = np.maximum(column[fast_loops.CREDIT] - 1.5 * np.sqrt(column[fast_loops.CREDIT_VARIANCE]), 0)
+    unpaid = due[nodes] - horizon * regret
+    on_open = np.where(due[nodes] == 0, running, np.inf)
+    worth_opening = (due[nodes] > 0) & (running + np.maximum(unpaid, 0) < on_open.min())
+    if worth_opening.any():
+        return int(np.where(worth_opening, running + unpaid - credit, np.inf).argmin())
+    return int(on_open.argmin())

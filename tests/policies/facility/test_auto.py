@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from allocd.policies import guard
+from allocd.policies.core import PoolCore
+from allocd.policies.facility import fast_loops
+from allocd.policies.facility.fast import FastRule
+from allocd.replay import adversaries
+from benchmarks.facility_instances import drawn_braun, drawn_capa, public_cap
+from tests.policies.facility import plain
+from tests.policies.facility.support import SHAPES, brute_force, cost_of, optimum, random_pool, start
+
+
+@pytest.fixture(params=["fast rule", "reckless rule"])
+def rule(request, monkeypatch):
+    """The guard must hold whatever the fast rule does, so it also runs with one that takes the worst."""
+    if request.param == "reckless rule":
+        monkeypatch.setattr(
+            FastRule, "choose", lambda _, options: int((options.load + options.cost).argmax())
+        )
+    return request.param
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_guard_holds_on_every_prefix(shape, rule):
+    rules = set()
+    for seed in range(4):
+        pool, requests = random_pool(seed, shape, nodes=3, jobs=7)
+        core, placed = start(pool), {"fast": [], "primal-dual": []}
+        for count, request in enumerate(requests, 1):
+            decision = core.answer(request)
+            placed[decision.rule].append((request, decision.node))
+            rules.add(decision.rule)
+            floor, best = core.engine.policy.floor.value, brute_force(pool, requests[:count])
+            fast, guarded = (cost_of(pool, jobs) for jobs in placed.values())
+            assert floor <= best * (1 + 1e-9)
+            assert fast <= guard.FACTOR * floor * (1 + 1e-9)
+            assert core.engine.objective <= (fast + guarded) * (1 + 1e-9)
+        assert core.engine.guarantee_holds
+    if (shape, rule) == ("wide range", "reckless rule"):
+        assert rules == {"fast", "primal-dual"}
+
+
+def test_the_floor_stays_below_the_optimum_as_its_ascents_restart():
+    pool, requests = random_pool(0, "machines", nodes=3, jobs=140)
+    core = start(pool)
+    for request in requests:
+        core.answer(request)
+    best = optimum(pool, requests)
+    assert best / 2 <= core.engine.policy.floor.value <= best
+
+
+def test_the_state_of_a_guard_that_has_acted_survives_a_snapshot(rule):
+    pool, requests = random_pool(2, "wide range", jobs=40)
+    whole, resumed = start(pool), start(pool)
+    for request in requests[:20]:
+        whole.answer(request)
+    assert resumed.restore(whole.snapshot())
+    assert [resumed.answer(request) for request in requests[20:]] == list(map(whole.answer, requests[20:]))
+    assert resumed.snapshot() == whole.snapshot()
+
+
+def test_the_compiled_score_equals_its_numpy_statement(monkeypatch):
+    compiled, agreed = fast_loops.score, []
+
+    def both(*arguments):
+        agreed.append(compiled(*arguments) == plain.score(*arguments))
+        return compiled(*arguments)
+
+    monkeypatch.setattr(fast_loops, "score", both)
+    pool, requests = random_pool(0, nodes=30, jobs=300)
+    core = start(pool)
+    for request in requests:
+        core.answer(request)
+    assert len(agreed) >= 300
+    assert all(agreed)
+
+
+@pytest.mark.parametrize("trap", [adversaries.rent_or_buy, adversaries.shared_node])
+@pytest.mark.parametrize(
+    ("length", "scale", "price"), [(3, 1, 5), (400, 1e-9, 2), (60, 1e9, 40), (3000, 1, 900)]
+)
+def test_the_traps_cost_a_few_times_the_optimum(trap, length, scale, price):
+    game = adversaries.play(trap("facility", length, scale, price), "auto")
+    assert game.objective <= 3.5 * game.verdict.optimum
+
+
+def objective(instance, policy):
+    core = PoolCore(instance.definition(policy))
+    for job in instance.jobs():
+        core.decide(job)
+    return core.engine.objective
+
+
+def test_auto_beats_greedy_on_drawn_instances():
+    machines = drawn_braun(7)[::2]
+    assert np.mean([objective(each, "auto") / objective(each, "greedy") for each in machines]) < 0.88
+    sites = drawn_capa(7, 1e6)
+    assert objective(sites, "auto") < 0.65 * objective(sites, "greedy")
+
+
+def test_auto_is_near_the_published_optimum_of_capa(data):
+    assert objective(public_cap(data, "capa"), "auto") <= 1.45 * 17156454.478
+
+
+def test_auto_still_balances_and_still_buys_after_long_churn():
+    nodes = [{"name": f"n{number}"} for number in range(8)] + [{"name": "buy", "open_cost": 40}]
+    pool, random = {"kind": "facility", "nodes": nodes}, np.random.default_rng(0)
+    core, live = start(pool), []
+    for number in range(10_000):
+        loads = dict(zip((f"n{node}" for node in range(8)), random.uniform(0.1, 1, 8).tolist(), strict=True))
+        live.append({"id": f"j{number}", "load": loads})
+        core.answer(live[-1])
+        if len(live) > 100:
+            assert core.answer({"id": f"r{number}", "release": live.pop(random.integers(100))["id"]}).seq
+    assert core.engine.objective <= 1.6 * optimum(pool, live, relaxed=True)
+    for number in range(2000):
+        core.answer({"id": f"t{number}", "cost": {"n0": 1, "buy": 0}})
+    assert core.engine.objective <= 6 * 40
