@@ -14,3 +14,8 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:
         return cast(F, numba.njit(error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """For a small helper of a compiled loop. A call would count references to each of its arrays."""
+    return cast(F, numba.njit(inline="always", error_model="numpy")(function))

@@ -9,6 +9,8 @@ from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
 from ..framework.verdict import TOLERANCE
 
+_LARGEST_ENTRY = 1e14
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -16,6 +18,9 @@ class Choices:
 
     Options are in the order of their jobs. One that has fewer nodes than there are sides is padded with uses
     of 0. A plan is an array that holds the option of each job.
+
+    The objective is the total cost. If the first `timed` nodes are machines, whose capacities are infinite, it
+    is their largest load instead, and every cost is 0. Machines stand on the first side.
     """
 
     job_count: int
@@ -24,6 +29,7 @@ class Choices:
     nodes: Ints
     uses: Floats
     capacity: Floats
+    timed: int = 0
 
     @cached_property
     def starts(self) -> Ints:
@@ -35,9 +41,32 @@ class Choices:
         """The capacities, with a part of the checker's allowance for rounding."""
         return self.capacity * (1 + TOLERANCE / 2)
 
-    @property
-    def whole_costs(self) -> bool:
-        return bool(np.all(self.cost == np.round(self.cost)))
+    @cached_property
+    def _amounts(self) -> Floats:
+        return self.uses[:, 0] if self.timed else self.cost
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether every plan's objective is a whole number."""
+        return bool(np.all(self._amounts == np.round(self._amounts)))
+
+    @cached_property
+    def unit(self) -> float:
+        """A power of two near a typical amount. Programs count in it, since HiGHS's tolerances are absolute."""
+        least = np.abs(self._amounts[self.least(self._amounts)])
+        amounts = least[least > 0] if least.any() else np.abs(self._amounts[self._amounts != 0])
+        return float(2 ** np.floor(np.log2(np.median(amounts))) / 16) if len(amounts) else 1.0
+
+    @cached_property
+    def row_units(self) -> Floats:
+        limited = np.isfinite(self.capacity) & (self.capacity > 0)
+        return np.where(limited, self.capacity / 64, self.unit)
+
+    @cached_property
+    def mean_uses(self) -> Floats:
+        """What an option takes of each node on average; 1 if none takes any."""
+        takers = np.bincount(self.nodes[self.uses > 0], minlength=len(self.capacity))
+        return np.where(takers > 0, self.loads(np.arange(len(self.job))) / np.maximum(takers, 1), 1.0)
 
     def only(self, options: Ints | Bools) -> "Choices":
         job, cost, nodes, uses = (each[options] for each in (self.job, self.cost, self.nodes, self.uses))
@@ -53,21 +82,40 @@ class Choices:
     def fits(self, plan: Ints) -> bool:
         return bool(np.all(self.loads(plan) <= self.room))
 
+    def objective(self, plan: Ints) -> float:
+        return float(self.loads(plan)[: self.timed].max() if self.timed else self.cost[plan].sum())
+
     def least(self, scores: Floats) -> Ints:
         """The plan in which each job takes its first option of least score."""
-        if not self.job_count:
-            return np.zeros(0, dtype=np.int64)
-        lowest = np.flatnonzero(scores == np.minimum.reduceat(scores, self.starts[:-1])[self.job])
+        lowest = np.flatnonzero(scores == self.lowest(scores)[self.job])
         return lowest[np.searchsorted(self.job[lowest], np.arange(self.job_count))]
 
+    def lowest(self, scores: Floats) -> Floats:
+        """Each job's least score."""
+        return np.minimum.reduceat(scores, self.starts[:-1]) if self.job_count else np.zeros(0)
+
     def program(self, *, integer: bool = False) -> Program:
-        """Variables are options. Rows are nodes, as shares of their capacities, and then jobs."""
-        program = Program()
-        options = program.add_variables(len(self.job), self.cost, upper=1.0, integer=integer)
-        shares = self.uses / np.where(self.capacity > 0, self.capacity, 1.0)[self.nodes]
-        sides = self.nodes.shape[1]
+        """Variables are the options and then any makespan. Rows are the nodes, in `row_units`, and the jobs."""
+        program, machines = Program(), np.arange(self.timed)
+        # HiGHS refuses larger numbers. Cutting them down keeps every bound true.
+        costs = np.minimum(self.cost / self.unit, _LARGEST_ENTRY)
+        uses = np.minimum(self.uses / self.row_units[self.nodes], _LARGEST_ENTRY)
+        options = program.add_variables(len(self.job), costs, upper=1.0, integer=integer)
+        makespan = program.add_variables(min(self.timed, 1), 1.0)
         program.add_rows(
-            len(self.capacity), self.nodes, np.repeat(options, sides), shares, upper=self.capacity > 0
+            len(self.capacity),
+            np.append(self.nodes, machines),
+            np.append(np.repeat(options, self.nodes.shape[1]), np.repeat(makespan, self.timed)),
+            np.append(uses, -np.ones(self.timed)),
+            upper=np.append(np.zeros(self.timed), (self.capacity / self.row_units)[self.timed :]),
         )
         program.add_rows(self.job_count, self.job, options, lower=1.0, upper=1.0)
         return program
+
+    def point(self, plan: Ints) -> Floats:
+        """The plan in the variables of the program."""
+        point = np.bincount(plan, minlength=len(self.job)).astype(np.float64)
+        return np.append(point, self.objective(plan) / self.unit) if self.timed else point
+
+    def plan(self, point: Floats) -> Ints:
+        return self.least(-point[: len(self.job)])

@@ -47,12 +47,14 @@ def search_neighbourhoods(
     choose: Callable[[Floats, int], Ints],
     size: int = 50,
     step_seconds: float = 1.0,
+    accept: Callable[[Floats], bool] = lambda _point: True,
 ) -> None:
     """Improve `best`, a point of the MIP, until it is optimal or the time has passed.
 
     Each step frees the variables `choose(point, size)`, holds the others, and solves the rest from the point.
     `size` counts whatever `choose` likes; it grows while steps are easy and shrinks when they are not. A step
-    that frees every variable proves a bound, which ends the search on a small input.
+    that frees every variable proves a bound, which ends the search on a small input. `accept` may refuse a point
+    that is feasible only within HiGHS's tolerances.
     """
     whole = program.snapshot()
     while not (best.optimal or run.expired):
@@ -63,7 +65,8 @@ def search_neighbourhoods(
         if solution.x is not None:
             better = point.copy()
             better[free] = solution.x
-            best.offer(better, whole.objective(better))
+            if accept(better):
+                best.offer(better, whole.objective(better))
         if len(free) == len(point) and solution.status != "infeasible":
             best.prove(solution.bound)
             if solution.status == "optimal":

@@ -2,12 +2,25 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from ...model.errors import quote
 
 if TYPE_CHECKING:
     from numpy.random import Generator
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+_LISTED_NAMES = 5
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names as the cause of a failure gives them: the first few, and a count of the rest."""
+    rest = len(names) - _LISTED_NAMES
+    return ", ".join(map(quote, names[:_LISTED_NAMES])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 class Infeasible(Exception):
@@ -62,6 +75,15 @@ class Run:
     def check_time(self) -> None:
         if self.expired:
             raise OutOfTime
+
+    def timed(self, function: Callable[[A], B]) -> Callable[[A], B]:
+        """The function, looking at the clock before each call. Around a coin, it makes a rounding end in time."""
+
+        def watched(argument: A) -> B:
+            self.check_time()
+            return function(argument)
+
+        return watched
 
     def part(self, share: float = 1.0, at_most_seconds: float = math.inf) -> "Run":
         """The run of a stage that may use this share of the time left."""

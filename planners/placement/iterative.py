@@ -21,7 +21,7 @@ from ..rounding.moves import floating, snapped
 def iterative_rounding(choices: Choices, vertex: Floats, run: Run) -> Ints:
     """Round an optimal vertex of the LP."""
     *_, point = rounds(choices, vertex, run)
-    return choices.least(-point)
+    return choices.plan(point)
 
 
 def rounds(choices: Choices, vertex: Floats, run: Run) -> Iterator[Floats]:
@@ -33,11 +33,10 @@ def rounds(choices: Choices, vertex: Floats, run: Run) -> Iterator[Floats]:
     capacity = choices.capacity
     left = replace(choices.only(options), job_count=len(jobs), job=job)
     program, values = left.program(), point[options]
-    # What the settled jobs leave of each node, as a share, and never less than the vertex uses.
-    scale = np.where(capacity > 0, capacity, 1.0)
+    # What the settled jobs leave of each node, and never less than the vertex uses.
     everything = np.arange(len(options))
     room = np.maximum(capacity - choices.loads(np.flatnonzero(point == 1)), left.loads(everything, values))
-    program.set_row_bounds(np.arange(len(capacity)), -np.inf, room / scale)
+    program.set_row_bounds(np.arange(len(capacity)), -np.inf, room / left.row_units)
     kept = np.ones(len(capacity), dtype=bool)
     while (node := _constraint_to_drop(left, values, kept, room)) is not None:
         kept[node] = False

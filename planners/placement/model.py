@@ -41,8 +41,9 @@ class Model:
         return int(self.choices.nodes.shape[1])
 
     def solution(self, plan: Ints) -> Placed:
-        sides = list(dict.fromkeys(node.side for node in self.nodes))
-        rank = {node.name: sides.index(node.side) for node in self.nodes}
+        rank = {
+            node.name: side for node, side in zip(self.nodes, _side_numbers(self.nodes).tolist(), strict=True)
+        }
         placed = [
             (job, at) for job, at in zip(self.jobs, self.position[plan].tolist(), strict=True) if at >= 0
         ]
@@ -61,6 +62,8 @@ def prepare(instance: Placement) -> Model:
 
 
 def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
+    if not nodes:
+        raise InputError("must not be empty").at("nodes")
     check_unique([node.name for node in nodes], "nodes")
     check_unique([job.name for job in jobs], "jobs")
     uses = [option.uses for job in jobs for option in job.options]
@@ -81,7 +84,9 @@ def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
         sides = ", ".join(map(quote, dict.fromkeys(node.side for node in nodes)))
         message = f"must name one node of each side ({sides}), got {quote(list(uses[option]))}"
         raise InputError(message).at(f"jobs[{job[option]}].options[{position[option]}].uses")
-    capacity = np.array([node.capacity for node in nodes] or [0.0])
+    order = np.argsort(_side_numbers(nodes)[node_table], axis=1, kind="stable")
+    node_table, use_table = (np.take_along_axis(each, order, axis=1) for each in (node_table, use_table))
+    capacity = np.array([node.capacity for node in nodes])
     choices = Choices(len(jobs), job, costs, node_table, use_table, capacity)
     fitting = choices.fit_alone()
     return Model(nodes, jobs, choices.only(fitting), position[fitting])
@@ -94,10 +99,15 @@ def _off_sides(nodes: list[Node], node_table: Ints, widths: Ints) -> Ints:
         return np.zeros(0, dtype=np.int64)
     if None in sides:
         raise InputError("has no side, but other nodes have one").at(f"nodes[{sides.index(None)}]")
-    distinct, side_of_node = np.unique(np.array(sides), return_inverse=True)
-    if (widths != len(distinct)).any():
-        return np.flatnonzero(widths != len(distinct))
-    return np.flatnonzero((np.diff(np.sort(side_of_node[node_table])) == 0).any(axis=1))
+    if (widths != len(set(sides))).any():
+        return np.flatnonzero(widths != len(set(sides)))
+    return np.flatnonzero((np.diff(np.sort(_side_numbers(nodes)[node_table])) == 0).any(axis=1))
+
+
+def _side_numbers(nodes: list[Node]) -> Ints:
+    """Each node's side, counted in the order in which sides first appear."""
+    numbers: dict[str | None, int] = {}
+    return np.array([numbers.setdefault(node.side, len(numbers)) for node in nodes])
 
 
 def _why_stranded(instance: Placement, position: int) -> str:

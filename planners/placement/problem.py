@@ -1,11 +1,15 @@
 """The methods of `placement`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Unpack
 
+from ..assignment.annealing import warm_up
+from ..assignment.exact import solve_exactly
+from ..assignment.relaxation import relax
+from ..assignment.search import Rounded, search
 from ..framework.plan import Plan
 from ..framework.problem import Answer, Problem
-from ..framework.programs import solve_lp, solve_mip
 from ..framework.run import Run
 from ..framework.solve import Options, solve
 from .check import check, summary
@@ -13,18 +17,31 @@ from .example import example
 from .iterative import iterative_rounding
 from .model import Model, prepare
 from .schema import Placed, Placement
+from .shortage import naming_the_shortage
 
 
+def _round(model: Model, run: Run) -> Rounded:
+    vertex, prices = relax(model.choices, run)
+    return Rounded(iterative_rounding(model.choices, vertex, run), prices, prices.bound)
+
+
+@naming_the_shortage
 def _approx(model: Model, run: Run) -> Answer[Placed]:
-    vertex, relaxation = solve_lp(model.choices.program(), run)
-    plan = iterative_rounding(model.choices, vertex, run)
+    plan, _, bound = _round(model, run)
     guarantee = f"Costs at most the optimum, with each load at most {model.sides + 1} times its capacity."
-    return Answer(model.solution(plan), relaxation.bound, guarantee)
+    return Answer(model.solution(plan), bound, guarantee)
 
 
+@naming_the_shortage
 def _exact(model: Model, run: Run) -> Answer[Placed]:
-    point, bound = solve_mip(model.choices.program(integer=True), run)
-    return Answer(model.solution(model.choices.least(-point)), bound)
+    plan, bound = solve_exactly(model.choices, run)
+    return Answer(model.solution(plan), bound)
+
+
+@naming_the_shortage
+def _auto(model: Model, run: Run) -> Answer[Placed]:
+    plan, bound = search(model.choices, run, partial(_round, model))
+    return Answer(model.solution(plan), bound)
 
 
 PROBLEM = Problem(
@@ -35,10 +52,11 @@ PROBLEM = Problem(
     prepare=prepare,
     approx={"iterative-rounding": _approx},
     exact=_exact,
-    auto=_exact,
+    auto=_auto,
     check=check,
     summary=summary,
     example=example,
+    warm_up=warm_up,
 )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...solver.arrays import Bools, Floats, Ints
-from .moves import Coin, floating, snapped
+from .moves import Coin, Move, floating, snapped
 from .polytope import rand_move
 
 _WHOLE = 1e-7
@@ -24,7 +24,11 @@ def round_with_loads(left: Ints, right: Ints, weights: Floats, point: Floats, co
     """
     point = snapped(point)
     edges = np.flatnonzero(floating(point))
-    for values in moves(left[edges], right[edges], weights[edges], point[edges], coin):
+
+    def coin_on_edges(move: Move) -> bool:
+        return coin(move._replace(point=point, variables=edges[move.variables]))
+
+    for values in moves(left[edges], right[edges], weights[edges], point[edges], coin_on_edges):
         point[edges] = values
     return point > 0.5
 

@@ -34,6 +34,10 @@ def solved(name):
     return [(each, planner(name)(each, method="exact", time_limit=AMPLE_SECONDS)) for each in instances]
 
 
+def about(optimum):
+    return None if optimum is None else pytest.approx(optimum, rel=1e-5, abs=1e-9)
+
+
 def no_better(plan, one, other):
     sign = 1 if plan.sense == "min" else -1
     return sign * one >= sign * other - 1e-5 * max(1, abs(other))
@@ -44,7 +48,7 @@ def test_exact_finds_the_optimum(name):
     for instance, exact in solved(name):
         assert exact.status in ("optimal", "infeasible")
         if hasattr(case(name), "brute_force"):
-            assert exact.objective == pytest.approx(case(name).brute_force(instance), rel=1e-5, abs=1e-9)
+            assert exact.objective == about(case(name).brute_force(instance))
 
 
 def test_approx_meets_its_theorem_and_its_bound_is_true(name):
@@ -68,7 +72,7 @@ def test_auto_honours_every_limit_and_stops_at_a_proof(name):
     for instance, exact in solved(name):
         plan = planner(name)(instance, time_limit=AMPLE_SECONDS)
         assert plan.status == exact.status
-        assert plan.objective == pytest.approx(exact.objective, rel=1e-5, abs=1e-9)
+        assert plan.objective == about(exact.objective)
         assert plan.feasible or plan.reason
 
 

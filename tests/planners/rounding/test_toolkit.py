@@ -105,3 +105,10 @@ def test_rounding_with_loads_keeps_marginals():
     point, weights = np.array([0.3, 0.7, 0.6, 0.4, 0.5, 0.5, 0.2, 0.5]), np.arange(1.0, 9)
     kept, chances = outcomes(lambda coin: round_with_loads(left, right, weights, point, coin))
     assert chances @ kept == pytest.approx(point)
+
+
+def test_rounding_with_loads_by_expectation_never_raises_the_cost():
+    for seed in range(5):
+        left, right, weights, point = graph(seed)
+        point[::3], costs = np.round(point[::3]), np.random.default_rng(seed).random(len(point))
+        assert costs @ round_with_loads(left, right, weights, point, cheapest(costs)) <= costs @ point

@@ -1,0 +1,130 @@
+"""Local search for `Choices`, steered by the LP's prices.
+
+Only options of small reduced cost take part. Moves pay for most of the capacity that they use at its price, as
+in a Lagrangian relaxation, which smooths the cliff at a full node. No one setting suits every input, so several
+are drawn and raced: the better ones go on, with more time.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solver.arrays import Floats, Ints
+from ..framework.best import Best
+from ..framework.run import Run
+from .chains import Members, Space, Weights, anneal
+from .choices import Choices
+from .relaxation import Prices
+
+# Under 10 ms of work, between looks at the clock.
+_SLICE_MOVES = 100_000
+_LEAST_SLICES = 20
+_COOLING = 0.2
+# The weights settle where this many nodes are overloaded on average.
+_OVERLOADED_NODES = 0.8
+# For each round of a race: how many settings are in it, and how many coolings each gets.
+_ROUNDS = ((10, 1), (3, 1), (1, 2))
+
+
+@dataclass
+class _Trial:
+    """A setting, and the best plan that it has found; until one fits, the plan that it came to."""
+
+    # Options with a greater reduced cost stay out.
+    reach: float
+    temperature: float
+    # The share of its price that capacity costs a move.
+    discount: float
+    rise: float
+    plan: Ints
+    objective: float
+
+
+def warm_up(method: str) -> None:
+    if method == "auto":
+        one, run = np.zeros(1, dtype=np.int64), Run.start()
+        choices = Choices(1, one, np.ones(1), np.zeros((1, 1), dtype=np.int64), np.ones((1, 1)), np.ones(1))
+        race(choices, Prices.at(choices, np.zeros(1)), one, Best(run), run, 1)
+
+
+def race(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: Run, sweeps: float) -> None:
+    """Improve `best` from `start`, which need not fit. The first coolings make `sweeps` moves an option, at most."""
+    trials = _draw_trials(choices, prices, start, best, run)
+    for number, (count, coolings) in enumerate(_ROUNDS):
+        trials = sorted(trials, key=lambda trial: (trial.objective, -trial.reach))[:count]
+        lap = run.part(1 / (len(_ROUNDS) - number + (count > 1)))
+        for position, trial in enumerate(trials * coolings):
+            if best.optimal or run.expired:
+                return
+            _cool(
+                choices, prices, trial, best, lap.part(1 / (count * coolings - position)), sweeps * 4**number
+            )
+
+
+def _draw_trials(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: Run) -> list[_Trial]:
+    """Settings that range from a few options a node to a great many, or to all while no plan is known."""
+    random, count = run.random, _ROUNDS[0][0]
+    reduced = np.sort(prices.reduced[prices.reduced > 1e-7 * choices.unit])
+    if not len(reduced):
+        reduced = np.array(
+            [float(prices.of_nodes @ choices.mean_uses) / len(choices.capacity) or choices.unit]
+        )
+    priced = max(1, np.count_nonzero(prices.of_nodes))
+    most = len(reduced) if best.solution is None else min(len(reduced), 60 * priced)
+    trials = []
+    for rank in np.geomspace(min(4 * priced, most / 2), most, count):
+        reach, discount = float(reduced[math.ceil(rank - 1e-6) - 1]), random.uniform(0.5, 0.85)
+        scale = min(reach, 2 * (best.objective - prices.bound) / priced) * 2 ** random.uniform(-2, 0)
+        rise = 1 + 2 ** random.uniform(-8, -3 if best.solution is None else -6)
+        trials.append(_Trial(reach, scale * (1.05 - discount), discount, rise, start, math.inf))
+    return trials
+
+
+def _cool(choices: Choices, prices: Prices, trial: _Trial, best: Best[Ints], run: Run, sweeps: float) -> None:
+    """One cooling from the trial's plan, which ends with its moves or with its time."""
+    taking_part = prices.reduced <= trial.reach
+    taking_part[trial.plan] = True
+    options = np.flatnonzero(taking_part)
+    core, plan = choices.only(options), np.searchsorted(options, trial.plan)
+    guide = core.cost + trial.discount * (core.uses * prices.of_nodes[core.nodes]).sum(axis=1)
+    space, members = (
+        Space(core.starts, core.job, core.cost, guide, core.nodes, core.uses),
+        _members(core, plan),
+    )
+    usual = prices.of_nodes * (1.25 - trial.discount) + 3 * trial.temperature / choices.mean_uses
+    sink = trial.rise ** (-_OVERLOADED_NODES / (len(usual) - _OVERLOADED_NODES))
+    weights, kept = Weights(usual.copy(), trial.rise, sink), plan.copy()
+    total, seconds, made, done = sweeps * len(options), run.seconds_left, 0, 0.0
+    moves = int(min(_SLICE_MOVES, total / _LEAST_SLICES + 1))
+    while done < 1 and not (best.optimal or run.expired):
+        gain_needed = -math.inf if choices.timed else float(core.cost[plan].sum() - trial.objective)
+        excess = core.loads(plan) - _room(choices, trial.objective, best.bound)
+        temperature, state = trial.temperature * _COOLING**done, int(run.random.integers(2**63))
+        found = anneal(space, members, weights, plan, excess, kept, gain_needed, temperature, moves, state)
+        if found and core.fits(kept):
+            trial.plan, trial.objective = options[kept], core.objective(kept)
+            best.offer(trial.plan, trial.objective)
+        np.clip(weights.of_nodes, usual / 100, usual * 1e6, out=weights.of_nodes)
+        made += moves
+        done = max(made / total, 1 - run.seconds_left / seconds if 0 < seconds < math.inf else 0)
+    if math.isinf(trial.objective):
+        trial.plan = options[plan]
+
+
+def _room(choices: Choices, makespan: float, bound: float) -> Floats:
+    """The capacities, where a machine's is a little below the makespan to beat."""
+    room = choices.room.copy()
+    if math.isfinite(makespan):
+        room[: choices.timed] = makespan - max((makespan - bound) / 10, 0.5 * choices.whole)
+    return room
+
+
+def _members(choices: Choices, plan: Ints) -> Members:
+    node_count, nodes = len(choices.capacity), choices.nodes[plan].ravel()
+    most, counts = (np.bincount(each, minlength=node_count) for each in (choices.nodes.ravel(), nodes))
+    firsts, order = np.cumsum(most) - most, np.argsort(nodes, kind="stable")
+    entries, slots = np.empty(choices.nodes.size, dtype=np.int64), np.empty(len(nodes), dtype=np.int64)
+    slots[order] = np.arange(len(nodes)) + (firsts - (np.cumsum(counts) - counts))[nodes[order]]
+    entries[slots] = np.arange(len(nodes))
+    return Members(firsts, firsts + counts, entries, slots)

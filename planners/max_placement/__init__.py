@@ -1,0 +1,1 @@
+"""Maximum-value k-sided placement (Korupolu, Meyerson, Rajaraman and Tagiku, section 3)."""

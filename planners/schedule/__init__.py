@@ -1,0 +1,1 @@
+"""Unrelated machines with job limits and a cost budget (Saha, section 4.1)."""
