@@ -1,0 +1,90 @@
+"""Timelines of jobs, with arrows for the precedences between them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ...planners.dag_deletion.schema import Deletion, Dependencies
+from ...planners.ordering.schema import Ordering, Slots
+from ...planners.soft_precedence.check import overlaps
+from ...planners.soft_precedence.schema import Project, Starts
+from .canvas import BLUE, GREY, MOST_NAMED, RED, Picture, Point, bars, dots, lines, rows
+
+# Arrows need taller rows than bars do.
+_ROW_INCHES = 0.4
+_MOST_ARROWS = 150
+_MOST_LINES = 3000
+
+Pair = tuple[str, str]
+
+
+def slots(instance: Ordering, plan: Slots) -> Iterator[Picture]:
+    pairs = [(each.before, each.after) for each in instance.precedences]
+    yield _steps("slot", plan.slot, pairs, set(plan.broken), "broken")
+
+
+def stages(instance: Dependencies, plan: Deletion) -> Iterator[Picture]:
+    pairs = [(each.before, each.after) for each in instance.precedences]
+    yield _steps("stage", plan.stage, pairs, set(plan.deleted), "deleted")
+
+
+def starts(instance: Project, plan: Starts) -> Iterator[Picture]:
+    jobs = sorted(instance.jobs, key=lambda job: (plan.start[job.name], job.duration))
+    begins = {job.name: (plan.start[job.name], row) for row, job in enumerate(jobs)}
+    ends = {job.name: (plan.start[job.name] + job.duration, row) for row, job in enumerate(jobs)}
+    figure, axes = rows(list(begins), "time", _ROW_INCHES)
+    bars(
+        axes, range(len(jobs)), [at for at, _ in begins.values()], [at for at, _ in ends.values()], BLUE, 0.36
+    )
+    pairs, broken = [(each.before, each.after) for each in instance.precedences], overlaps(instance, plan)
+    _arrows(axes, ends, begins, pairs, {each[:2] for each in broken}, margin=0)
+    text = "An arrow leads from a job's end to the start of one that should follow."
+    if instance.deadline <= 2 * max(ends.values())[0]:
+        axes.axvline(instance.deadline, color=GREY, linestyle="--", linewidth=1)
+        text += " The dashed line is the deadline."
+    yield Picture("Timeline", text, figure, {"kept": GREY, "broken": RED})
+
+
+def _steps(step: str, steps: Mapping[str, int], pairs: list[Pair], lost: set[Pair], fate: str) -> Picture:
+    names = sorted(steps, key=steps.__getitem__)
+    points = {name: (steps[name], row) for row, name in enumerate(names)}
+    figure, axes = rows(names, step, _ROW_INCHES)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    is_named = len(names) <= MOST_NAMED
+    axes.grid(is_named, axis="y", linewidth=0.5)
+    dots(axes, list(points.values()), BLUE, 10 if is_named else 3, markeredgewidth=0)
+    _arrows(axes, points, points, pairs, lost, margin=6)
+    axes.set_xlim(min(steps.values()) - 0.4, max(steps.values()) + 0.4)
+    return Picture(
+        "Timeline", f"Each job in its {step}, and the precedences.", figure, {"kept": GREY, fate: RED}
+    )
+
+
+def _arrows(
+    axes: Axes,
+    tails: Mapping[str, Point],
+    heads: Mapping[str, Point],
+    pairs: list[Pair],
+    lost: set[Pair],
+    margin: int,
+) -> None:
+    by_colour = defaultdict(list)
+    for before, after in pairs:
+        by_colour[RED if (before, after) in lost else GREY].append((tails[before], heads[after]))
+    for colour in (GREY, RED):
+        if len(pairs) > _MOST_ARROWS:
+            lines(axes, by_colour[colour][:: 1 + len(pairs) // _MOST_LINES], colour, 0.4, alpha=0.5)
+            continue
+        for tail, head in by_colour[colour]:
+            style = {
+                "arrowstyle": "-|>",
+                "color": colour,
+                "shrinkA": margin,
+                "shrinkB": margin,
+                "linewidth": 1.2,
+            }
+            # A bend keeps the arrows between jobs of one slot apart.
+            bend = 0.35 if tail[0] == head[0] and margin else 0
+            axes.annotate("", head, tail, arrowprops=style | {"connectionstyle": f"arc3,rad={bend}"})
