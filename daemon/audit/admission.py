@@ -77,6 +77,9 @@ class AdmissionLedger(FleetLedger):
             self._check_capacity(node, slot)
         self._misfits.clear()
 
+    def is_name_alone(self, node: Record) -> bool:
+        return not any(value for key, value in node.items() if key != "name")
+
     def close(self, name: str) -> None:
         self._used.pop(name, None)
 

@@ -32,6 +32,10 @@ class FleetLedger(ABC):
     def close(self, name: str) -> None:
         """Enter that a drained node is empty."""
 
+    def is_name_alone(self, node: Record) -> bool:
+        """A node that returns so keeps its description."""
+        return len(node) == 1
+
     def check(self, request: Record, decision: Record) -> None:
         if "release" in request:
             self._release(request["release"], decision)
@@ -94,10 +98,8 @@ class FleetLedger(ABC):
         expect(decision, "node", name)
         if name in self.nodes and name not in self.drained:
             raise Fault("node", f"node {name!r} is added while it is in use")
-        # A node that returns with nothing but its name and defaults keeps its description.
-        if name in self.nodes and all(
-            key == "name" or not value or (key, value) == ("capacity", 1) for key, value in node.items()
-        ):
+        node = {key: value for key, value in node.items() if value is not None}
+        if name in self.nodes and self.is_name_alone(node):
             node = self.nodes[name]
         self.add(node)
         self.nodes[name] = node

@@ -43,11 +43,10 @@ def _aligned(numbers: list[float]) -> list[str]:
 
 
 def subject(comparison: Comparison) -> str:
+    requests = f"{comparison.requests:,} request{'' if comparison.requests == 1 else 's'}"
     seeds = f", means of {len(comparison.seeds)} seeds" if len(comparison.seeds) > 1 else ""
     direction = "lower" if comparison.sense == "min" else "higher"
-    return (
-        f"{comparison.kind} pool, {comparison.requests:,} requests{seeds}; a {direction} objective is better"
-    )
+    return f"{comparison.kind} pool, {requests}{seeds}; a {direction} objective is better"
 
 
 def remarks(comparison: Comparison) -> Iterator[str]:

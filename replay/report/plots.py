@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from itertools import cycle
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ from .figures import INK, MUTED, PALETTE, label
 _HALF_WIDTH, _FULL_WIDTH, _HEIGHT = 5.9, 12.2, 2.9
 _NAMED_NODES = 32
 _CURVE_POINTS = 400
+_CHARACTERS_PER_INCH = 11
 _TICK_STEPS = (1, 2, 2.5, 5, 10)
 # Shades that no policy has.
 _SEGMENT_COLOURS = ("#2b3a55", "#7c93b8", "#c9d5e8", "#b98a6b", "#e3c9b0", "#7fa891", "#c4dccd")
@@ -113,13 +115,10 @@ def load_by_node(study: Study, wide: bool) -> Figure:
     by_policy = _loads(study)
     names = list(dict.fromkeys(name for loads in by_policy for name in loads))
     loads = np.array([[loads.get(name, 0.0) for name in names] for loads in by_policy])
-    longest = max(map(len, map(label, names)))
-    figure = Figure(
-        (
-            _FULL_WIDTH if wide else _HALF_WIDTH,
-            min(0.7 * len(loads), 0.2 * len(loads) + 1.5) + 0.05 * longest + 0.3,
-        )
-    )
+    width, longest = _FULL_WIDTH if wide else _HALF_WIDTH, max(map(len, map(label, names)))
+    slanted = (longest + 1) * len(names) > _CHARACTERS_PER_INCH * width
+    height = min(0.7 * len(loads), 0.2 * len(loads) + 1.5) + 0.3 + (0.05 * longest if slanted else 0)
+    figure = Figure((width, height))
     axes = figure.subplots()
     hard, whole = _are_shares(study), not np.any(loads % 1)
     darkest = 1.0 if hard else float(loads.max()) or 1.0
@@ -129,7 +128,7 @@ def load_by_node(study: Study, wide: bool) -> Figure:
         colour = "white" if load > 0.55 * darkest else INK if load else MUTED
         size = 8.5 if len(names) <= 20 else 6.5
         axes.text(column + 0.5, row + 0.5, text, color=colour, size=size, ha="center", va="center")
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(np.arange(len(names)) + 0.5, list(map(label, names)), **slant)
     axes.set_yticks(np.arange(len(loads)) + 0.5, list(map(label, study.runs)), color=INK)
     axes.invert_yaxis()
@@ -164,8 +163,9 @@ def _tick(value: float, _position: int) -> str:
 
 def _short(load: float, largest: float, whole: bool) -> str:
     """Four or five characters, in the style that suits the largest load."""
-    if load and not whole and 0.1 <= largest < 1000:
-        return f"{load:.{2 if largest < 10 else 1 if largest < 100 else 0}f}"
+    if load and not whole and 0.01 <= largest < 1000:
+        decimals = sum(largest < limit for limit in (0.1, 10, 100))
+        return f"{load:.{decimals}f}"
     return EngFormatter(sep="")(float(f"{load:.3g}"))
 
 
@@ -207,7 +207,7 @@ def _stacked_bars(
     spell = column_format(totals.tolist())
     for position, total in enumerate(totals.tolist()):
         backing = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
-        place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
+        place: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
         axes.annotate(spell(total), (total, position), bbox=backing, **place)
     axes.set_yticks(positions, list(map(label, rows)), color=INK)
     axes.invert_yaxis()

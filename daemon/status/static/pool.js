@@ -85,9 +85,9 @@ function tiles(pool) {
   const meaning = pool.sense === "min" ? "lower is better" : "value admitted";
   const stale = pool.bound_age_seconds > STALE_BOUND_SECONDS;
   return [
-    tile("Ratio", ratio(pool.ratio), "to the bound; 1 is optimal", "lead"),
+    tile("Ratio", ratio(pool.ratio), "1 is optimal", "lead"),
     tile("Objective", number(pool.objective), Object.keys(pool.parts).length > 1 ? counts(pool.parts) : meaning),
-    tile("Bound on the optimum", number(pool.bound), boundNote(pool), stale ? "warn" : ""),
+    tile("Offline bound", number(pool.bound), boundNote(pool), stale ? "warn" : ""),
     tile("Decisions", number(pool.seq), pool.backlog ? `${number(pool.backlog)} messages waiting` : "no backlog"),
     tile("Rejected", number(rejected), "since start-up", rejected ? "warn" : ""),
     tile("Invalid", number(invalid), "since start-up", invalid ? "bad" : ""),

@@ -38,7 +38,7 @@ export function ratio(value) {
 }
 
 export function counts(amounts) {
-  return Object.entries(amounts).map(([name, amount]) => `${number(amount, 4)} ${name}`).join(" · ");
+  return Object.entries(amounts).map(([name, amount]) => `${number(amount, 4)}\u00a0${name}`).join(" · ");
 }
 
 export function clock(unixTime, withDate = false) {

@@ -121,7 +121,12 @@ def churn(definition, requests, seed):
             changes = [
                 {"release": chance.choice(requests[: number + 1])["id"]},
                 {"drain": node["name"]},
-                {"add_node": {"name": node["name"]}},
+                {
+                    "add_node": {
+                        "name": node["name"],
+                        **chance.choice(({}, {}, {"labels": {}}, {"labels": None})),
+                    }
+                },
                 {"add_node": {**other, "name": chance.choice((node["name"], f"new/{number}"))}},
                 {"options": [{"uses": uses, "value": chance.choice((None, 2.5))}]},
             ]
