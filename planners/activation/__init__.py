@@ -1,0 +1,1 @@
+"""Machine activation (Saha, "Approximation Algorithms for Resource Allocation", chapter 5)."""

@@ -1,0 +1,1 @@
+"""Multi-set multi-cover (Saha, "Approximation Algorithms for Resource Allocation", section 11.3)."""

@@ -1,0 +1,1 @@
+"""Network-aware machine activation (Purohit, "Data-Aware Scheduling in Datacenters", chapter 2)."""

@@ -1,0 +1,115 @@
+"""Finds squares: simple paths whose second half repeats the colours of the first.
+
+To rule them out is coNP-hard. The search grows both halves together from two edges of one colour, so it is
+short where colours seldom match, and it gives up after a number of steps.
+"""
+
+import numpy as np
+
+from ...solver.arrays import Bools, Ints
+from ...solver.compiled import compiled
+from .model import Model
+
+# A frame of the search holds the vertices at which the two halves start and end, the edges that it added,
+# and how many ways on it has tried.
+_START, _END, _EDGES, _TRIED = 0, 2, 4, 6
+_GAVE_UP = -1
+
+
+class Squares:
+    """`steps` bounds one search, and with that the checker's work on a colouring that has passed."""
+
+    def __init__(self, model: Model, steps: int) -> None:
+        self._model, self.steps = model, steps
+        self._frames = np.zeros((len(model.starts) // 2 + 2, 7), dtype=np.int64)
+        self._on_path = np.zeros(len(model.starts), dtype=bool)
+
+    def through(self, edge: int, colours: Ints, longest: int | None = None) -> Ints | None:
+        """The pairs of edges of a square through this edge, with halves up to `longest`.
+
+        There are no pairs if there is no square, and the answer is None if the search gave up.
+        """
+        model = self._model
+        graph = model.ends, model.starts, model.incident, model.neighbour
+        limits = longest or len(self._frames), self.steps
+        length = _find(*graph, colours, int(edge), *limits, self._frames, self._on_path)
+        return None if length == _GAVE_UP else self._frames[:length, _EDGES:_TRIED].copy()
+
+    def fits(self, edge: int, colours: Ints) -> bool:
+        square = self.through(edge, colours)
+        return square is not None and not len(square)
+
+
+@compiled
+def _find(
+    ends: Ints,
+    starts: Ints,
+    incident: Ints,
+    neighbour: Ints,
+    colours: Ints,
+    edge: int,
+    longest: int,
+    steps: int,
+    frames: Ints,
+    on_path: Bools,
+) -> int:
+    """The length of a half, with `edge` in the first. The halves grow backward, and then forward.
+
+    They share no vertex, but for the one at which the first ends and the second starts.
+    """
+    for twin in range(len(colours)):
+        if colours[twin] != colours[edge] or twin == edge:
+            continue
+        for turn in range(4):
+            frames[0, _START], frames[0, _END] = ends[edge, turn % 2], ends[edge, 1 - turn % 2]
+            frames[0, _START + 1], frames[0, _END + 1] = ends[twin, turn // 2], ends[twin, 1 - turn // 2]
+            frames[0, _EDGES], frames[0, _EDGES + 1], frames[0, _TRIED] = edge, twin, 0
+            if frames[0, _END] == frames[0, _START + 1]:
+                return 1
+            if frames[0, _START] == frames[0, _START + 1] or frames[0, _END] == frames[0, _END + 1]:
+                continue
+            if frames[0, _START] == frames[0, _END + 1]:
+                continue
+            for column in range(4):
+                on_path[frames[0, column]] = True
+            depth, length = 0, 0
+            while depth >= 0:
+                frame = frames[depth]
+                ahead = depth > 0 and frame[_END] != frames[depth - 1, _END]
+                side, way = _END, frame[_TRIED]
+                ways = (starts[frame[_END] + 1] - starts[frame[_END]]) * (
+                    starts[frame[_END + 1] + 1] - starts[frame[_END + 1]]
+                )
+                if way >= ways and not ahead:
+                    side, way = _START, way - ways
+                width = starts[frame[side + 1] + 1] - starts[frame[side + 1]]
+                if (
+                    length
+                    or depth + 1 == longest
+                    or way >= (starts[frame[side] + 1] - starts[frame[side]]) * width
+                ):
+                    for column in range(4):
+                        if depth == 0 or frame[column] != frames[depth - 1, column]:
+                            on_path[frame[column]] = False
+                    depth -= 1
+                    continue
+                frame[_TRIED] += 1
+                one, other = starts[frame[side]] + way // width, starts[frame[side + 1]] + way % width
+                colour = colours[incident[one]]
+                if colour < 0 or colour != colours[incident[other]] or neighbour[one] == neighbour[other]:
+                    continue
+                deeper = frames[depth + 1]
+                for column in range(4):
+                    deeper[column] = frame[column]
+                deeper[side], deeper[side + 1] = neighbour[one], neighbour[other]
+                deeper[_EDGES], deeper[_EDGES + 1], deeper[_TRIED] = incident[one], incident[other], 0
+                if deeper[_END] == deeper[_START + 1]:
+                    if not on_path[deeper[_END + 1] if side == _END else deeper[_START]]:
+                        length = depth + 2
+                elif not (on_path[neighbour[one]] or on_path[neighbour[other]]):
+                    on_path[neighbour[one]] = on_path[neighbour[other]] = True
+                    depth, steps = depth + 1, steps - 1
+                    length = _GAVE_UP if steps < 0 else 0
+            if length:
+                return length
+    return 0

@@ -1,0 +1,1 @@
+"""Machines that cost something to open, and jobs that need room on one: the activations and capped covers."""

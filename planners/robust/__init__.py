@@ -1,0 +1,1 @@
+"""Robust assignment (Christman, Chung, Jaczko, Westvold and Yuen, "Robustly Assigning Unstable Items")."""

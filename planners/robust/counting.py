@@ -1,0 +1,56 @@
+"""How many containers a number of items needs, at the least."""
+
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+from math import comb
+
+from .model import Model
+
+
+def sperner(count: int) -> int:
+    """The fewest containers of any size for `count` items, by Sperner's theorem."""
+    return next(each for each in range(min(count, 1), count + 1) if comb(each, each // 2) >= count)
+
+
+def replica_counts(count: int) -> range:
+    """The numbers of replicas worth trying, falling. With more, each item could do without one."""
+    return range(max(1, sperner(count) // 2), 0, -1)
+
+
+def for_distinct_sets(count: int, replicas: int) -> int:
+    """The fewest containers that have `count` subsets of this size."""
+    return bisect_left(range(count + replicas), count, key=lambda containers: comb(containers, replicas))
+
+
+def by_volume(model: Model, replicas: int) -> int:
+    """The paper's "ideal" number of containers, before it takes the best number of replicas."""
+    volume = _divide_up(replicas * sum(model.sizes), model.capacity)
+    return max(volume, for_distinct_sets(len(model.sizes), replicas))
+
+
+def lower_bounds(model: Model) -> dict[int, int]:
+    """For each number of replicas, a number of containers that no layout can do with less than."""
+    rising = model.sizes[::-1]
+    sums = [0, *accumulate(rising)]
+    return {
+        replicas: max(by_volume(model, replicas), _by_large_items(rising, sums, model.capacity, replicas))
+        for replicas in replica_counts(len(rising))
+    }
+
+
+def _by_large_items(rising: list[int], sums: list[int], capacity: int, replicas: int) -> int:
+    """Bin packing's bounds on the items from each size up: by their number, and by the room they waste."""
+    bound = 0
+    for size in set(rising):
+        first = bisect_left(rising, size)
+        slots = bisect_right(sums, sums[first] + capacity) - 1 - first
+        # Beside an item from `lonely` on, none of these fits, so it takes a whole container.
+        lonely = max(first, bisect_right(rising, capacity - size))
+        volume = sums[lonely] - sums[first] + capacity * (len(rising) - lonely)
+        by_number = _divide_up(replicas * (len(rising) - first), slots)
+        bound = max(bound, by_number, _divide_up(replicas * volume, capacity))
+    return bound
+
+
+def _divide_up(amount: int, divisor: int) -> int:
+    return -(-amount // divisor)

@@ -1,0 +1,54 @@
+"""Robust First Fit (Algorithm 3): at most twice the fewest containers."""
+
+from bisect import insort
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from itertools import combinations, filterfalse
+
+from .counting import by_volume, replica_counts, sperner
+from .model import Layout, Model, containers_used
+
+
+def robust_first_fit(model: Model) -> Layout:
+    """The best first fit over the numbers of replicas. Among equals, that with the fewest replicas."""
+    best: Layout = [(item,) for item in range(len(model.sizes))]
+    rank = (len(best), 1)
+    # The order changes no result. The likely winner goes first, so that the others are given up early.
+    for least, replicas in sorted((by_volume(model, each), each) for each in replica_counts(len(best))):
+        if (least, replicas) < rank and (layout := first_fit(model, replicas, rank[0])):
+            rank, best = min((rank, best), ((containers_used(layout), replicas), layout))
+    return best
+
+
+def first_fit(model: Model, replicas: int, at_most: int) -> Layout | None:
+    """Each item, largest first, takes the first unused set with room. None if that takes too many."""
+    room = [model.capacity] * sperner(len(model.sizes))
+    roomy = list(range(len(room)))
+    # The containers without room for the present item, roomiest first.
+    cramped: list[tuple[int, int]] = []
+    used: dict[tuple[int, ...], None] = {}
+    # It goes on from item to item for as long as `roomy` stays the same.
+    unused: Iterator[tuple[int, ...]] | None = None
+    places: tuple[int, ...] | None = ()
+    for size in model.sizes:
+        for place in places or ():
+            if room[place] < size:
+                roomy.remove(place)
+                heappush(cramped, (-room[place], place))
+                unused = None
+        while cramped and -cramped[0][0] >= size:
+            insort(roomy, heappop(cramped)[1])
+            unused = None
+        while True:
+            unused = unused or filterfalse(used.__contains__, combinations(roomy, replicas))
+            if places := next(unused, None):
+                break
+            if len(room) >= at_most:
+                return None
+            roomy.append(len(room))
+            room.append(model.capacity)
+            unused = None
+        used[places] = None
+        for place in places:
+            room[place] -= size
+    return list(used)

@@ -1,0 +1,1 @@
+"""The Santa Claus problem (Saha, "Approximation Algorithms for Resource Allocation", chapter 7)."""
