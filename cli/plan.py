@@ -10,12 +10,15 @@ from ..model.errors import AllocdError, InputError, quote
 from ..model.payloads import decode_json
 from ..planners.framework import catalogue
 from ..planners.framework.problem import Problem
-from .output import print_json, print_table
+from ..planners.framework.run import Progress
+from .output import check_destination, print_json, print_table
 from .plan_output import print_plan, showing_progress
 
 _METHODS = "auto (default): the best plan within every limit; approx: the paper's algorithm; exact: a MIP."
 _SECONDS = "Wall seconds. Default 10; without it, approx runs to its end."
 _SETTINGS = "Set a top-level field of the input, or an option of its format. May be repeated."
+# Loading compiled loops takes less than this. What takes longer is compiling, which the limit leaves out.
+_LOADING_SECONDS = 0.7
 
 
 def command(
@@ -52,12 +55,15 @@ def command(
 
     method, algorithm = choose_method(chosen, method, algorithm)
     seconds = seconds_allowed(method, time_limit)
-    if html is not None and (html.is_dir() or not html.parent.is_dir()):
-        raise InputError(f"--html: cannot write {html}; name a file in a folder that exists")
+    check_destination(html, "--html", file)
     instance = _read(chosen, file, format_name, encoding, settings or [])
     with showing_progress(chosen.objective, seconds) as progress:
+        reading = time.monotonic() - started
+        progress(Progress("compiling, for the first run only", None, None))
+        chosen.warm_up(method)
+        progress(Progress("solving", None, None))
         # Starting and reading count against the limit, but may not leave the solver without time.
-        left = max(seconds - (time.monotonic() - started), seconds / 2)
+        left = max(seconds - min(time.monotonic() - started, reading + _LOADING_SECONDS), seconds / 2)
         try:
             plan = solve(
                 chosen,

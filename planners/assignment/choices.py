@@ -59,8 +59,9 @@ class Choices:
 
     @cached_property
     def row_units(self) -> Floats:
+        """The same for each node's row. A machine's is `unit`."""
         limited = np.isfinite(self.capacity) & (self.capacity > 0)
-        return np.where(limited, self.capacity / 64, self.unit)
+        return np.ldexp(1.0, np.frexp(np.where(limited, self.capacity / 256, self.unit / 2))[1])
 
     @cached_property
     def mean_uses(self) -> Floats:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -17,9 +16,10 @@ from ..assignment.relaxation import relax
 from ..assignment.search import Rounded, search
 from ..framework.plan import Plan
 from ..framework.problem import Answer, Problem
-from ..framework.run import NotFound, Progress, Run
+from ..framework.run import NotFound, Run
 from ..framework.solve import Options, solve
 from ..placement.schema import Placed
+from ..units import reporting_in
 from .check import check, summary
 from .example import example
 from .local_search import fractional_search
@@ -80,18 +80,9 @@ def _start(model: Model, run: Run) -> Rounded:
     return Rounded(min(plans, key=model.choices.objective), prices, prices.bound)
 
 
-def _reporting_values(run: Run) -> Run:
-    """The search minimises the negated value."""
-
-    def listen(progress: Progress) -> None:
-        run.report(progress.stage, *(None if cost is None else -cost for cost in progress[1:]))
-
-    return replace(run, listener=listen)
-
-
 def _auto(model: Model, run: Run) -> Answer[Placed]:
     nobody = model.plan_of(np.zeros(0, dtype=np.int64))
-    plan, bound = search(model.choices, _reporting_values(run), partial(_start, model), fallback=nobody)
+    plan, bound = search(model.choices, reporting_in(run, -1.0), partial(_start, model), fallback=nobody)
     return Answer(model.solution(plan), -bound)
 
 

@@ -1,0 +1,1 @@
+"""Advice for a live pool: jobs to move and nodes to close."""

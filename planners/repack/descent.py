@@ -1,0 +1,129 @@
+"""Local search for a facility pool: move a job, empty a node, or fill a new one.
+
+A step must save a toll for each move that it spends. The toll falls from pass to pass, so a limited number of
+moves goes to the steps that save the most. The largest load is smoothed, since lowering one of several equal
+loads would otherwise save nothing.
+"""
+
+import numpy as np
+
+from ...solver.arrays import Bools, Ints
+from ..framework.best import Best
+from ..framework.run import Run
+from .layout import Layout
+
+_TOLL_FALL = 3.0
+_LEAST_TOLL = 1e-6
+# How sharply the smoothed largest load follows the true one, in the passes after the toll has fallen.
+_SHARPNESS = (20.0, 100.0, 1000.0)
+
+
+class _State:
+    """A plan with its sums kept up to date."""
+
+    def __init__(self, layout: Layout, plan: Ints, sharpness: float) -> None:
+        self.layout, self.plan = layout, plan.copy()
+        self.loads = layout.choices.loads(plan)
+        self.counts = np.bincount(layout.node[plan], minlength=len(self.loads))
+        self.moves = int(np.count_nonzero(plan != layout.home))
+        self._cost = 0.0
+        self._softness = max(float(self.loads.max()) / sharpness, 1e-300)
+
+    def energy(self, toll: float) -> float:
+        congestion = self._softness * np.logaddexp.reduce(self.loads / self._softness)
+        return float(self._cost + self.layout.open_cost @ (self.counts > 0) + congestion + toll * self.moves)
+
+    def put(self, option: int) -> None:
+        layout = self.layout
+        job = layout.choices.job[option]
+        for each, sign in ((self.plan[job], -1), (option, 1)):
+            self.loads[layout.node[each]] += sign * layout.load[each]
+            self.counts[layout.node[each]] += sign
+            self._cost += sign * layout.choices.cost[each]
+            self.moves += sign * int(each != layout.home[job])
+        self.plan[job] = option
+
+    def best_option(self, job: int, toll: float, *, barred: int = -1, paid: int = -1) -> int:
+        """The job's option that adds the least, off the node `barred` if it can be, and with `paid` as if open."""
+        layout, held = self.layout, self.plan[job]
+        first, end = layout.choices.starts[job : job + 2]
+        nodes, loads = layout.node[first:end], self.loads / self._softness
+        loads[layout.node[held]] -= layout.load[held] / self._softness
+        # The smoothed largest load grows by log(1 + (e^after - e^before) / total), here without overflow.
+        total, before = np.logaddexp.reduce(loads), loads[nodes]
+        after = before + layout.load[first:end] / self._softness
+        top = np.maximum(after, total)
+        growth = top + np.log(np.exp(total - top) - np.exp(before - top) + np.exp(after - top))
+        unopened = (self.counts[nodes] == (nodes == layout.node[held])) & (nodes != paid)
+        added = layout.choices.cost[first:end] + self._softness * growth + layout.open_cost[nodes] * unopened
+        added[layout.home[job] - first] -= toll
+        added[nodes == barred] = np.inf
+        return int(first + added.argmin())
+
+
+def descend(layout: Layout, best: Best[Ints], run: Run) -> None:
+    toll, plan = best.objective / _TOLL_FALL, layout.home
+    least_toll = _LEAST_TOLL * best.objective / layout.choices.job_count
+    if layout.max_moves >= layout.choices.job_count:
+        toll /= layout.choices.job_count
+    while toll > least_toll and not run.expired:
+        plan = _pass(_State(layout, plan, _SHARPNESS[0]), toll, best, run)
+        toll /= _TOLL_FALL if toll > 1e3 * least_toll else np.inf
+    for sharpness in _SHARPNESS:
+        before = np.inf
+        while best.objective < before - least_toll and not run.expired:
+            before = best.objective
+            _pass(_State(layout, best.found(), sharpness), least_toll, best, run)
+
+
+def _pass(state: _State, toll: float, best: Best[Ints], run: Run) -> Ints:
+    layout = state.layout
+    for step in (_empty_nodes, _move_jobs, _fill_nodes):
+        step(state, toll, run.part(0.5))
+        best.offer(state.plan.copy(), layout.objective(state.plan))
+    return state.plan
+
+
+def _move_jobs(state: _State, toll: float, run: Run) -> None:
+    for job in run.random.permutation(len(state.plan)).tolist():
+        if run.expired:
+            return
+        if state.moves < state.layout.max_moves or state.plan[job] != state.layout.home[job]:
+            state.put(state.best_option(job, toll))
+
+
+def _empty_nodes(state: _State, toll: float, run: Run) -> None:
+    layout = state.layout
+    for node in np.argsort(-layout.open_cost / np.maximum(state.counts, 1), kind="stable").tolist():
+        if state.counts[node] and layout.open_cost[node] > 0 and not run.expired:
+            jobs = np.flatnonzero(layout.node[state.plan] == node)
+            _try(state, jobs[np.argsort(-layout.load[state.plan[jobs]])], toll, run, barred=node)
+
+
+def _fill_nodes(state: _State, toll: float, run: Run) -> None:
+    """Offer each unused node to the jobs that are dearer where they are, or on the fullest nodes."""
+    layout, choices = state.layout, state.layout.choices
+    for node in np.flatnonzero((state.counts == 0) & (layout.open_cost > 0)).tolist():
+        if run.expired:
+            return
+        options = np.flatnonzero(layout.node == node)
+        held = state.plan[choices.job[options]]
+        crowded: Bools = state.loads[layout.node[held]] >= 0.9 * state.loads.max()
+        saving = np.maximum(
+            choices.cost[held] - choices.cost[options] + crowded * layout.load[held] - toll, 0
+        )
+        if saving.sum() > layout.open_cost[node]:
+            order = np.argsort(-saving)[: min(np.count_nonzero(saving), layout.max_moves - state.moves)]
+            _try(state, choices.job[options[order]], toll, run, paid=node)
+
+
+def _try(state: _State, jobs: Ints, toll: float, run: Run, barred: int = -1, paid: int = -1) -> None:
+    """Give each job its best option, and take it all back unless that pays."""
+    energy, held = state.energy(toll), state.plan[jobs]
+    for job in jobs.tolist():
+        if run.expired or state.moves > state.layout.max_moves:
+            break
+        state.put(state.best_option(job, toll, barred=barred, paid=paid))
+    if state.moves > state.layout.max_moves or state.energy(toll) >= energy:
+        for option in held[held != state.plan[jobs]].tolist():
+            state.put(option)
