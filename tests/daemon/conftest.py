@@ -1,5 +1,6 @@
 import pytest
 
+from allocd.daemon.journal import open_journal
 from tests.daemon.postgres import INITDB, Postgres
 from tests.daemon.support import MOSQUITTO, Mosquitto
 
@@ -28,3 +29,15 @@ def postgres():
         pytest.skip("PostgreSQL or psycopg is not installed")
     with Postgres() as server:
         yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def journal_url(request):
+    """For `open_journal`: None is SQLite."""
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres").new_journal()
+
+
+@pytest.fixture
+def journal(tmp_path, journal_url):
+    with open_journal(tmp_path / "state", journal_url, write=True) as opened:
+        yield opened
