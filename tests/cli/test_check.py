@@ -2,7 +2,7 @@ import pytest
 
 from allocd.daemon.journal import open_journal
 from tests.daemon.pools import BINS, open_decider
-from tests.daemon.support import write_config
+from tests.daemon.support import SHIPPED, write_config
 
 
 def test_the_starter_is_valid_and_checking_creates_nothing(allocd, tmp_path):
@@ -82,3 +82,7 @@ def test_a_config_that_contradicts_the_journal_is_refused(allocd, tmp_path, comm
         open_decider(journal)
     outcome = allocd(command, write_config(tmp_path / "a.toml", pools={"edge": BINS | {"seed": 1}}))
     assert outcome.code == 2 and "pools.edge: seed is 1 in the config but 0 in the journal" in outcome.err
+
+
+def test_the_shipped_config_is_valid(allocd):
+    assert allocd("check", SHIPPED / "allocd.toml").code == 0
