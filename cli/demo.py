@@ -27,10 +27,9 @@ def command(
     import asyncio
     import tempfile
 
-    from ..daemon.logs import configure_logs
+    from ..daemon.logs import logs_from
 
-    configure_logs("warning")
-    with tempfile.TemporaryDirectory(prefix="allocd-demo-") as folder:
+    with logs_from("warning"), tempfile.TemporaryDirectory(prefix="allocd-demo-") as folder:
         asyncio.run(_run(_prepare(Path(folder)), stay=not exit_))
 
 

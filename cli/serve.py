@@ -30,7 +30,7 @@ def command(
 
     from ..daemon.addresses import parse_listen
     from ..daemon.config import load_config
-    from ..daemon.logs import configure_logs
+    from ..daemon.logs import logs_from
     from ..daemon.topics import check_level
 
     loaded = load_config(config)
@@ -39,8 +39,8 @@ def command(
     if instance is not None:
         check_level(instance, "--instance")
         loaded = replace(loaded, instance=instance)
-    configure_logs(log_level)
-    asyncio.run(_serve(loaded))
+    with logs_from(log_level):
+        asyncio.run(_serve(loaded))
 
 
 async def _serve(config: "Config") -> None:

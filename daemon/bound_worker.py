@@ -4,6 +4,7 @@ Each line of its input is an `Orders`, and each line of its output a `Report`. I
 """
 
 import contextlib
+import math
 import os
 import sys
 import threading
@@ -19,11 +20,12 @@ from .journal import open_journal
 from .journal.records import Head, JournalCorrupt, JournalUnavailable
 from .journal.sql import SqlJournal
 
-_NICENESS = 10
+_NICENESS = 5
 _POLL_SECONDS = 0.2
 # One pool with a long journal to read must not hold up the others.
 _READING_SECONDS = 1.0
 _RETRY_SECONDS = 30.0
+_CAUSE_CHARACTERS = 1000
 
 
 class Orders(msgspec.Struct, frozen=True):
@@ -59,6 +61,7 @@ class Follower:
         self._pool = pool
         self._interval_seconds = interval_seconds
         self._bound: Bound | None = None
+        self._kind = ""
         self._added = self._seen = 0
         self._solved = -1
         # The head that is being caught up with, and when it was read.
@@ -80,7 +83,7 @@ class Follower:
             self._due = self._due_if_quiet = time.monotonic() + _RETRY_SECONDS
             if isinstance(error, JournalCorrupt):
                 return Failed(self._pool, error.cause, corrupt=True)
-            return Failed(self._pool, repr(error))
+            return Failed(self._pool, repr(error)[:_CAUSE_CHARACTERS])
 
     def _step(self) -> Solved | None:
         self._goal = self._goal or self._next_goal()
@@ -98,6 +101,8 @@ class Follower:
                 return None
         started = time.process_time()
         bound = float(self._bound.solve()) if head.seq else 0.0
+        if not math.isfinite(bound):
+            raise ArithmeticError(f"the bound is {bound}")
         cost = time.process_time() - started
         rest = self._interval_seconds if head.seq else 0.0
         self._due = time.monotonic() + max(rest, cost)

@@ -7,6 +7,7 @@ import socket
 import uuid
 from collections import deque
 from collections.abc import AsyncIterator, Iterable
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -71,6 +72,7 @@ class Client:
         self._session: aiomqtt.Client | None = None
         self._connected = asyncio.Event()
         self._cause = "no answer"
+        self._turns, self._answered_turn = count(1), 0
         self._places = asyncio.Semaphore(_ARRAYS_IN_FLIGHT)
         self._waiting: dict[_Ids, tuple[Parcel, asyncio.Future[list[Decision]]]] = {}
 
@@ -150,23 +152,30 @@ class Client:
                 del self._waiting[parcel.ids]
 
     async def _repeat(self, parcel: Parcel, answer: asyncio.Future[list[Decision]]) -> list[Decision]:
-        backoff = Backoff(self._retry_seconds, 4 * self._retry_seconds)
+        backoff, turn = Backoff(self._retry_seconds, 4 * self._retry_seconds), next(self._turns)
         attempts = 0
-        while True:
-            await self._connected.wait()
-            if self._session is None:
-                continue
+        while not answer.done():
+            while self._session is None:
+                await self._connected.wait()
+            if attempts == _ATTEMPTS_BEFORE_WARNING:
+                _log.warning("no answer yet, still trying: %s", self._suspicion())
+            attempts += 1
             # The broker's confirmation proves nothing, so only the answer is waited for.
             publishing = asyncio.create_task(_publish(self._session, self._requests, parcel.payload))
             try:
-                await asyncio.wait([answer], timeout=backoff.next_seconds())
+                await self._wait_in_line(answer, turn, backoff.next_seconds())
             finally:
                 publishing.cancel()
-            if answer.done():
-                return answer.result()
-            attempts += 1
-            if attempts == _ATTEMPTS_BEFORE_WARNING:
-                _log.warning("no answer yet, still trying: %s", self._suspicion())
+        self._answered_turn = max(self._answered_turn, turn)
+        return answer.result()
+
+    async def _wait_in_line(self, answer: asyncio.Future[list[Decision]], turn: int, seconds: float) -> None:
+        """While earlier arrays are being answered the daemon is only busy; copies would add to that."""
+        while not answer.done():
+            before = self._answered_turn
+            await asyncio.wait([answer], timeout=seconds)
+            if not before < self._answered_turn < turn:
+                return
 
     def _suspicion(self) -> str:
         if self._session is None:

@@ -71,7 +71,7 @@ class _JournalHistory:
         }
         self.known = self._journal.find(self._definition.name, ids)
 
-    def find(self, request_id: str) -> tuple[bytes, Decision] | None:
+    def find(self, request_id: str) -> tuple[int, Decision] | None:
         if (record := self.known.get(request_id)) is None:
             return None
         request, decision = record.parse(self._definition.kind)
@@ -198,8 +198,14 @@ class Decider:
     def _restore(self, snapshot: bytes | None) -> PoolCore:
         """A new pool, at the snapshot unless another policy or release made that."""
         core = PoolCore(self._definition, self._history)
-        if snapshot is not None:
-            core.restore(snapshot)
+        try:
+            if snapshot is not None:
+                core.restore(snapshot)
+        except Exception:
+            _log.warning(
+                "snapshot does not load; applying every record", pool=self._lease.pool, exc_info=True
+            )
+            return self._restore(None)
         return core
 
     def _read_standing(self) -> Standing:

@@ -24,6 +24,8 @@ from .views import DaemonView
 
 _log = structlog.get_logger()
 _ADVICE = "change broker.url, or set broker.embedded = false to use a broker that runs there"
+# After a failed write NATS keeps running, but takes no more messages until it is restarted.
+_STORE_FAILURES = ("will be DISABLED", "Critical write error", "no space left on device")
 _START_SECONDS = 60
 _ORPHAN_SECONDS = 3.0
 # NATS delivers an unacknowledged message again only after this long, and newer messages meanwhile.
@@ -77,6 +79,8 @@ class EmbeddedBroker:
             while line := await self._next_line():
                 if "[INF]" not in line:
                     _log.warning("embedded broker says", line=line)
+                if any(words in line for words in _STORE_FAILURES):
+                    break
             await self.stop()
             _log.error("embedded broker ended; starting it again")
             view.broker_restarts += 1
@@ -130,7 +134,8 @@ class EmbeddedBroker:
             "host": broker.address.host,
             "port": broker.address.port,
             "ack_wait": f"{REDELIVERY_SECONDS}s",
-            "max_ack_pending": 256,
+            # What is in flight should fit a pool's inbox, or NATS piles up copies behind a paused socket.
+            "max_ack_pending": 128,
         }
         if broker.tls:
             key = file(given.server_key_file or given.server_cert_file)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+from collections.abc import Iterator
 
 import structlog
 from structlog.typing import Processor
@@ -26,7 +27,8 @@ class _Relay(logging.Handler):
         structlog.get_logger().warning(record.getMessage(), library=record.name, exc_info=record.exc_info)
 
 
-def configure_logs(level: str) -> None:
+@contextlib.contextmanager
+def logs_from(level: str) -> Iterator[None]:
     renderers: list[Processor] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     if sys.stderr.isatty():
         # Rich tracebacks would show local variables, and with them secrets. repr escapes control characters.
@@ -37,4 +39,9 @@ def configure_logs(level: str) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
         logger_factory=lambda *_: _StandardError(),
     )
-    logging.basicConfig(level=logging.WARNING, handlers=[_Relay()])
+    root = logging.getLogger()
+    handlers, root.handlers = root.handlers, [_Relay(logging.WARNING)]
+    try:
+        yield
+    finally:
+        root.handlers = handlers

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import socket
+from array import array
 from collections.abc import Callable, Sequence
 from typing import cast
 
@@ -37,6 +38,8 @@ class MqttConnection(asyncio.Protocol):
         self._splitter = packets.Splitter()
         self._inbox = Inbox()
         self._outbox = Outbox(hello.version_5)
+        # A hash of the last payload that came with each packet id.
+        self._digests = array("q", [-1]) * 2**16
         self._changed = asyncio.Event()
         self._error: ConnectionLost | None = None
         self._subscribed = self._needs_reply = self._skipping = self._write_is_due = False
@@ -144,7 +147,7 @@ class MqttConnection(asyncio.Protocol):
         elif packet.kind == Kind.PUBACK:
             packet_id, refusal = packets.read_puback(packet.body)
             if refusal:
-                self._fail(f"the broker refused a publish: {refusal}")
+                self._fail(f"the broker refused a publish to {self._outbox.topic_of(packet_id)}: {refusal}")
             else:
                 self._outbox.confirm(packet_id)
         elif packet.kind == Kind.CONNACK:
@@ -169,13 +172,17 @@ class MqttConnection(asyncio.Protocol):
         self._ping((welcome.keepalive_seconds or self._hello.keepalive_seconds) / _PINGS_PER_KEEPALIVE)
 
     def _take(self, payload: bytes, packet_id: int, retained: bool, duplicate: bool) -> None:
-        # NATS sends a message again if it waits long for its turn.
-        if duplicate and packet_id and packet_id in self._outbox.owed:
+        message, digest = Message(payload, packet_id, self._loop.time(), retained), hash(payload)
+        # NATS sends a message again while it waits for its turn. Answering copies would lengthen the wait.
+        if duplicate and packet_id and self._digests[packet_id] == digest:
+            if packet_id not in self._outbox.owed:
+                self._outbox.acknowledge([message])
             return
         self._skipping = self._skipping or self._inbox.is_full
         if not self._skipping:
             self._outbox.owed.add(packet_id)
-            self._inbox.put(Message(payload, packet_id, self._loop.time(), retained))
+            self._digests[packet_id] = digest
+            self._inbox.put(message)
             self._changed.set()
 
     def _ping(self, interval_seconds: float) -> None:

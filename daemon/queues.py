@@ -7,7 +7,7 @@ from . import packets
 from .transport import Message
 
 QUEUE_MESSAGES = 10_000
-QUEUE_BYTES = 16 * 1024 * 1024
+QUEUE_BYTES = 32 * 1024 * 1024
 # A batch is handed over once it has this much.
 _BATCH_BYTES = 512 * 1024
 SUBSCRIPTION_ID = 0xFFFF
@@ -51,7 +51,7 @@ class Outbox:
         self._waiting: deque[tuple[str, bytes, bool] | int] = deque()
         self._last_id = 0
         self._sent: deque[int] = deque()
-        self._sizes: dict[int, int] = {}
+        self._in_flight: dict[int, tuple[str, int]] = {}
         self._bytes = 0
 
     @property
@@ -66,9 +66,12 @@ class Outbox:
     def acknowledge(self, messages: Sequence[Message]) -> None:
         self._waiting.extend(message.packet_id for message in messages if message.packet_id)
 
+    def topic_of(self, packet_id: int) -> str:
+        return self._in_flight[packet_id][0]
+
     def confirm(self, packet_id: int) -> None:
-        self._bytes -= self._sizes.pop(packet_id, 0)
-        while self._sent and self._sent[0] not in self._sizes:
+        self._bytes -= self._in_flight.pop(packet_id)[1]
+        while self._sent and self._sent[0] not in self._in_flight:
             self._sent.popleft()
             self.confirmed += 1
 
@@ -83,7 +86,7 @@ class Outbox:
             elif len(self._sent) < self.receive_maximum:
                 packet_id = self._last_id = self._last_id % (SUBSCRIPTION_ID - 1) + 1
                 self._sent.append(packet_id)
-                self._sizes[packet_id] = len(item[1])
+                self._in_flight[packet_id] = (item[0], len(item[1]))
                 ready.append(packets.publish(packet_id, *item, self._version_5))
             else:
                 break

@@ -1,6 +1,7 @@
 """The daemon: starts its parts in order, runs them, and stops them in reverse."""
 
 import asyncio
+import gc
 import re
 import socket
 import sys
@@ -29,6 +30,8 @@ from .views import DaemonView, PoolView
 _log = structlog.get_logger()
 # The event loop waits this long for the interpreter whenever a pool's thread is deciding.
 _SWITCH_SECONDS = 0.001
+# Most objects of a batch are gone before this many have piled up, so the collector never sees them.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 class Daemon:
@@ -110,6 +113,9 @@ class Daemon:
         async def serve() -> None:
             for kind in sorted({definition.kind for definition in config.pools.values()}):
                 await asyncio.to_thread(warm_up, kind)
+            # The libraries' objects live for ever, and walking them would stall the pools now and then.
+            gc.freeze()
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
             await presence.cleared.wait()
             await asyncio.sleep(not_before - asyncio.get_running_loop().time())
             await Ownership(config, journal, dialer, view, bounds.follow).run()

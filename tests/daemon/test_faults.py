@@ -99,7 +99,7 @@ def test_a_refused_decision_holds_up_the_pool_until_the_broker_takes_it(tmp_path
         Probe(broker.url) as probe,
     ):
         probe.send(jobs(2)[0])
-        wait_until(lambda: "refused a publish: Not authorized" in daemon.log, "the refusal")
+        wait_until(lambda: "publish to allocd/edge/decisions: Not authorized" in daemon.log, "the refusal")
         probe.send(jobs(2)[1])
         errors = daemon.metric("allocd_connection_errors_total")
         wait_until(lambda: daemon.metric("allocd_connection_errors_total") >= errors + 2, "more attempts")

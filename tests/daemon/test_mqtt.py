@@ -80,7 +80,7 @@ async def test_an_oversized_payload_keeps_its_length_but_is_not_buffered():
     for start in range(0, len(stream), 2**18):
         connection.data_received(stream[start : start + 2**18])
         assert len(connection._splitter._buffer) < 1.5 * limits.PAYLOAD_BYTES
-    assert [len(message.payload) for message in await connection.receive(9, 0)] == [size]
+    assert [len(message.payload) for message in await connection.receive(1, 0)] == [size]
     assert [message.payload for message in await connection.receive(9, 0)] == [b"2"]
 
 
@@ -127,10 +127,14 @@ async def test_a_reply_behind_a_full_inbox_is_reached_without_losing_or_reorderi
     assert socket.written() == [3, 4, 4, 4]
 
 
-async def test_a_redelivery_of_a_waiting_message_is_dropped():
-    _, connection = connect()
+async def test_a_redelivery_on_one_connection_is_dropped_and_not_acknowledged_early():
+    socket, connection = connect()
     connection.data_received(publishes(1) + b"\x3a" + publishes(1)[1:] + b"\x3a" + publishes(2)[1:])
-    assert [message.packet_id for message in await connection.receive(9, 0)] == [1, 2]
+    messages = await connection.receive(9, 0)
+    assert ([message.packet_id for message in messages], socket.written()) == ([1, 2], [])
+    connection.acknowledge(messages)
+    connection.data_received(b"\x3a" + publishes(1)[1:] + publishes(2))
+    assert (connection.backlog, socket.written()) == (1, [4, 4, 4])
 
 
 async def test_a_broker_without_version_5_is_told_from_other_refusals():
