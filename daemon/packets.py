@@ -6,12 +6,11 @@ Maximum, and buffers a payload of any size. paho still codes the properties and 
 """
 
 from enum import IntEnum
-from struct import error as StructError
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import connack_string
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import MQTTException, Properties
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ..model import limits
@@ -20,7 +19,7 @@ LARGEST_PACKET = 268_435_455
 PING = b"\xc0\x00"
 GOODBYE = b"\xe0\x00"
 # What reading a malformed packet can raise.
-MALFORMED = (IndexError, KeyError, ValueError, MQTTException, StructError)
+MALFORMED = (IndexError, KeyError, ValueError)
 
 # With more than this, a PUBLISH has a payload that allocd refuses, unless its properties are absurd.
 _LARGEST_KEPT = limits.PAYLOAD_BYTES + 1024 * 1024
@@ -135,8 +134,10 @@ def read_connack(body: bytes, version_5: bool) -> Welcome:
         refusal = _reason(PacketTypes.CONNACK, code) if code >= _FIRST_FAILURE else connack_string(code)
         return Welcome(refusal.removeprefix("Connection Refused: ").rstrip("."), code in (0x01, 0x84))
     offer = _properties(PacketTypes.CONNACK)
-    if version_5:
-        offer.unpack(body[2:])
+    try:
+        offer.unpack(body[2:] if version_5 else b"\x00")
+    except Exception as error:  # paho's errors here have no base in common.
+        raise ValueError("malformed properties") from error
     stated = (
         getattr(offer, name, None) for name in ("ReceiveMaximum", "MaximumPacketSize", "ServerKeepAlive")
     )
