@@ -19,6 +19,8 @@ _SECONDS = "Wall seconds. Default 10; without it, approx runs to its end."
 _SETTINGS = "Set a top-level field of the input, or an option of its format. May be repeated."
 # Loading compiled loops takes less than this. What takes longer is compiling, which the limit leaves out.
 _LOADING_SECONDS = 0.7
+# Checking, printing and exiting take about this share of the time that starting and reading took.
+_ENDING_SHARE = 0.5
 
 
 def command(
@@ -50,20 +52,22 @@ def command(
     if file is None:
         raise InputError(f"name an input file; `allocd plan {problem} --example` prints one")
 
-    from ..planners.framework.solve import choose_method, seconds_allowed, solve
+    from ..planners.framework.solve import choose_method, collector_paused, seconds_allowed, solve
     from ..replay.files.text import name_of
 
     method, algorithm = choose_method(chosen, method, algorithm)
     seconds = seconds_allowed(method, time_limit)
     check_destination(html, "--html", file)
-    instance = _read(chosen, file, format_name, encoding, settings or [])
+    with collector_paused():
+        instance = _read(chosen, file, format_name, encoding, settings or [])
     with showing_progress(chosen.objective, seconds) as progress:
         reading = time.monotonic() - started
         progress(Progress("compiling, for the first run only", None, None))
         chosen.warm_up(method)
         progress(Progress("solving", None, None))
-        # Starting and reading count against the limit, but may not leave the solver without time.
-        left = max(seconds - min(time.monotonic() - started, reading + _LOADING_SECONDS), seconds / 2)
+        # Starting, reading and writing count against the limit, but may not leave the solver without time.
+        spent = min(time.monotonic() - started, reading + _LOADING_SECONDS) + _ENDING_SHARE * reading
+        left = max(seconds - spent, seconds / 2)
         try:
             plan = solve(
                 chosen,

@@ -1,6 +1,7 @@
 """Sparse linear and mixed-integer programs over HiGHS. A program can be changed and solved again, warm."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import isolated
 from .arrays import Bools, Floats, Ints
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
@@ -19,6 +21,8 @@ _STATUSES: dict[Any, Status] = {
     highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
+# A MIP with more entries than this may overrun its time limit by more than it takes to start a process.
+_ISOLATED_ENTRIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class Program:
         self._sense = sense
         self._sign = 1.0 if sense == "min" else -1.0
         self._integer: set[int] = set()
+        self._options: dict[str, str | float | bool] = {}
         self._highs: Any = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         if sense == "max":
@@ -183,12 +188,39 @@ class Program:
         spent = 0.0 if self._integer else highs.getRunTime()
         for name, value in {**options, "time_limit": spent + max(seconds, 1e-3)}.items():
             _check(highs.setOptionValue(name, value))
+        self._options |= options
+        if self._integer and seconds < math.inf and highs.getNumNz() > _ISOLATED_ENTRIES:
+            return self._solve_isolated(
+                seconds, None if start is None else _floats(start, self.variable_count)
+            )
         if start is not None:
             point = highspy.HighsSolution()
             point.col_value = _floats(start, self.variable_count)
             highs.setSolution(point)
         highs.run()
         return self._read()
+
+    def _solve_isolated(self, seconds: float, start: Floats | None) -> Solution:
+        deadline, model = time.monotonic() + seconds, self.snapshot()
+        matrix = model.matrix.nnz, model.matrix.indptr[:-1], model.matrix.indices, model.matrix.data
+        job = vars(model) | {"matrix": matrix, "start": start, "options": self._options}
+        latest = isolated.solve(job, max(deadline - time.monotonic(), 0.0))
+        status = _STATUSES.get(highspy.HighsModelStatus(latest.get("status", 0)), "stopped")
+        x = (
+            np.array(latest["x"])
+            if "x" in latest
+            else start
+            if start is not None and model.admits(start)
+            else None
+        )
+        if x is not None:
+            x[model.integer] = np.round(x[model.integer])
+        bound = (
+            self._sign * math.inf if status == "infeasible" else latest.get("bound", -self._sign * math.inf)
+        )
+        return Solution(
+            status, x, math.nan if x is None else model.objective(x), bound, np.zeros(self.row_count)
+        )
 
     def _read(self) -> Solution:
         highs = self._highs
@@ -226,6 +258,15 @@ class Snapshot:
 
     def objective(self, point: Floats) -> float:
         return float(self.cost @ point) + self.offset
+
+    def admits(self, point: Floats) -> bool:
+        """Whether the point is feasible, within HiGHS's tolerance."""
+        values, (lower, upper) = (
+            np.append(point, self.matrix @ point),
+            np.hstack([self.limits, self.row_limits]),
+        )
+        whole = np.abs(point - np.round(point))[self.integer] <= 1e-6
+        return bool(whole.all() and np.all((lower - 1e-6 <= values) & (values <= upper + 1e-6)))
 
     def restrict(self, free: Ints, point: Floats) -> Program:
         """The program in the variables `free`, in that order, with the others held at `point`.

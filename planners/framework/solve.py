@@ -1,8 +1,10 @@
 """Runs a method on an input, and has the checker judge its answer."""
 
+import gc
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypedDict, get_args
 
@@ -48,7 +50,8 @@ def solve(
         raise InputError(f"the seed must be a whole number from 0, got {quote(seed)}")
     problem.warm_up(method)
     run, started = Run.start(seconds, seed, progress), time.monotonic()
-    typed = convert(instance, problem.schema)
+    with collector_paused():
+        typed = convert(instance, problem.schema)
     solver = problem.approx[algorithm] if algorithm else problem.exact if method == "exact" else problem.auto
     plan = partial(Plan, problem=problem.name, method=method, algorithm=algorithm, sense=problem.sense)
     try:
@@ -58,6 +61,18 @@ def solve(
     else:
         fields = _with_plan(answer, problem.check(typed, answer.solution))
     return plan(**fields, seconds=time.monotonic() - started)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading a large input makes millions of objects and no cycle. Looking for cycles would triple its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def choose_method(

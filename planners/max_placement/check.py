@@ -4,16 +4,13 @@ import math
 
 from ..framework.problem import Table
 from ..framework.verdict import Verdict
-from ..placement.check import check_capacities, load_table, options_taken
+from ..placement.check import check_capacities, load_table
 from ..placement.schema import Placed
 from .schema import MaxPlacement
 
 
 def check(instance: MaxPlacement, placed: Placed) -> Verdict:
-    verdict, taken = (
-        check_capacities(instance.nodes, instance.jobs, placed),
-        options_taken(instance.jobs, placed),
-    )
+    verdict, taken = check_capacities(instance.nodes, instance.jobs, placed)
     verdict.objective = math.fsum(
         job.options[taken[job.name]].value for job in instance.jobs if job.name in taken
     )

@@ -12,19 +12,17 @@ from .schema import Node, Placed, Placement
 
 
 def check(instance: Placement, placed: Placed) -> Verdict:
-    verdict = check_capacities(instance.nodes, instance.jobs, placed)
+    verdict, taken = check_capacities(instance.nodes, instance.jobs, placed)
     for job in instance.jobs:
         if job.name not in placed.assignment:
             verdict.fault(f"job {quote(job.name)} is not placed")
-    taken = options_taken(instance.jobs, placed)
     verdict.objective = math.fsum(
         job.options[taken[job.name]].cost for job in instance.jobs if job.name in taken
     )
     return verdict
 
 
-def options_taken(jobs: Sequence[AnyJob], placed: Placed) -> dict[str, int]:
-    """The option of each job whose assignment is one of its options."""
+def _options_taken(jobs: Sequence[AnyJob], placed: Placed) -> dict[str, int]:
     return {
         job.name: position
         for job in jobs
@@ -33,14 +31,17 @@ def options_taken(jobs: Sequence[AnyJob], placed: Placed) -> dict[str, int]:
     }
 
 
-def check_capacities(nodes: list[Node], jobs: Sequence[AnyJob], placed: Placed) -> Verdict:
-    verdict = Verdict()
-    for name in sorted(placed.assignment.keys() - options_taken(jobs, placed).keys()):
+def check_capacities(
+    nodes: list[Node], jobs: Sequence[AnyJob], placed: Placed
+) -> tuple[Verdict, dict[str, int]]:
+    """A verdict without its objective, and the option of each job that is validly placed."""
+    verdict, taken = Verdict(), _options_taken(jobs, placed)
+    for name in sorted(placed.assignment.keys() - taken.keys()):
         verdict.fault(f"job {quote(name)} is placed on nodes that are not an option of it")
-    uses = _uses_by_node(jobs, placed)
+    uses = _uses_by_node(jobs, taken)
     for node in nodes:
         verdict.at_most(f"the load of node {quote(node.name)}", math.fsum(uses[node.name]), node.capacity)
-    return verdict
+    return verdict, taken
 
 
 def summary(instance: Placement, placed: Placed) -> list[Table]:
@@ -52,14 +53,14 @@ def summary(instance: Placement, placed: Placed) -> list[Table]:
 
 
 def load_table(nodes: list[Node], jobs: Sequence[AnyJob], placed: Placed) -> Table:
-    uses = _uses_by_node(jobs, placed)
+    uses = _uses_by_node(jobs, placed.option)
     rows = [(node.name, len(uses[node.name]), math.fsum(uses[node.name]), node.capacity) for node in nodes]
     rows.sort(key=lambda row: -row[2] / (row[3] or 1))
     return Table("Loads", ("node", "jobs", "load", "limit"), rows)
 
 
-def _uses_by_node(jobs: Sequence[AnyJob], placed: Placed) -> dict[str, list[float]]:
-    uses, taken = defaultdict(list), options_taken(jobs, placed)
+def _uses_by_node(jobs: Sequence[AnyJob], taken: dict[str, int]) -> dict[str, list[float]]:
+    uses = defaultdict(list)
     for job in jobs:
         for node, amount in job.options[taken[job.name]].uses.items() if job.name in taken else ():
             uses[node].append(amount)

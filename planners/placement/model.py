@@ -1,7 +1,8 @@
 """A placement input as arrays, for both the minimum and the maximum version."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from .schema import Node, Placed, Placement
 
 class _Option(Protocol):
     @property
-    def uses(self) -> Mapping[str, float]: ...
+    def uses(self) -> dict[str, float]: ...
 
 
 class AnyJob(Protocol):
@@ -73,8 +74,8 @@ def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
     widths = np.fromiter(map(len, uses), np.int64, len(uses))
     named = np.arange(widths.max(initial=1)) < widths[:, None]
     node_table, use_table = np.zeros(named.shape, dtype=np.int64), np.zeros(named.shape)
-    node_table[named] = [index.get(name, -1) for each in uses for name in each]
-    use_table[named] = [amount for each in uses for amount in each.values()]
+    node_table[named] = np.fromiter(map(index.get, chain.from_iterable(uses), repeat(-1)), np.int64)
+    use_table[named] = np.fromiter(chain.from_iterable(map(dict.values, uses)), np.float64)
     for option in np.flatnonzero((widths == 0) | (node_table < 0).any(axis=1)):
         place = f"jobs[{job[option]}].options[{position[option]}].uses"
         if not uses[option]:

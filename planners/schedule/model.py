@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -87,9 +88,7 @@ def read_pairs(machines: list[str], jobs: Sequence[Job], budget: float | None) -
         machine += map(index.__getitem__, times)
         time += times.values()
         cost += (
-            [job.cost.get(name, 0.0) for name in times]
-            if isinstance(job.cost, dict)
-            else [job.cost] * len(times)
+            map(job.cost.get, times, repeat(0.0)) if isinstance(job.cost, dict) else [job.cost] * len(times)
         )
     pairs = Pairs(
         np.repeat(np.arange(len(jobs)), counts),
