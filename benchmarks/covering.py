@@ -137,7 +137,10 @@ def _speed() -> Table:
     early, late = _time_growth()
     name = f"`auto` at a million constraints ({late * 1e6:.0f} us) over 100,000 ({early * 1e6:.0f} us)"
     rows.append([name, f"{late / early:.2f}", "at most 1.5"])
-    method = "CPU time of the engine on parsed requests. In the long stream, needs rise throughout."
+    method = (
+        "CPU time of the engine on parsed requests. In the long stream needs keep rising, but ever more "
+        "constraints are covered on arrival."
+    )
     return Table("Covering: speed", method, ["ratio", "measured", "target"], rows)
 
 

@@ -28,7 +28,7 @@ _KEPT_SHARE = 0.6
 _LP_GAP = 1e-4
 _BALANCING_GAP = 0.02
 _STEPS_PER_ROUND = 40
-_ROUNDS = 8
+_ROUNDS = 10
 # The LP is built anew once its objective has grown this many times.
 _RESCALE = 1e3
 
@@ -57,6 +57,7 @@ class CoveringBound:
     def solve(self, lp_seconds: float | None = None) -> float:
         if self._changed:
             problem = self._problem()
+            self._lp_fits &= len(problem.variables) <= LP_ENTRIES
             if not (self._lp_fits and self._solve_lp(problem, lp_seconds or LP_SECONDS)):
                 self._balance(problem)
             self._changed = False
@@ -86,7 +87,7 @@ class CoveringBound:
         levels, duals, weights, self._lp_fits = simplex.solve(
             problem, self._store.needs(), seconds, LP_ENTRIES
         )
-        self._simplex = simplex if self._lp_fits else None
+        self._simplex = simplex
         self._bound = max(self._bound, problem.certify(duals, weights).value)
         if not (self._lp_fits and problem.feasible_objective(levels) <= self._bound * (1 + _LP_GAP)):
             return False
@@ -94,6 +95,7 @@ class CoveringBound:
         return True
 
     def _balance(self, problem: Problem) -> None:
+        self._simplex = None
         levels, weights = self._levels[problem.variables], self._weights[problem.rows]
         balancer = Balancer(problem, levels, self._last_duals(), weights)
         upper = math.inf

@@ -21,7 +21,7 @@ from .sparse import Sparse
 
 # The window counts a constraint's entries and those of its columns. It bounds the work of one solve.
 WINDOW_ENTRIES = 65_536
-_STEPS = 30
+_STEPS = 60
 _FIRST_SOLVE = 8
 _SOLVE_GROWTH = 1.3
 _LONGEST_WAIT = 5000

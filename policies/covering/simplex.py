@@ -87,5 +87,5 @@ class Simplex:
     def _vertex(self, problem: Problem, optimal: bool) -> Vertex:
         weights, duals = np.split(self._duals, [self._packing.row_count])
         count = len(problem.constraints.starts) - 1
-        merged = np.bincount(self._lines[: len(duals)], duals, count) * self.unit
+        merged = np.bincount(self._lines[: len(duals)], duals, count).astype(np.float64) * self.unit
         return Vertex(self._levels[problem.variables], merged, weights[problem.rows], optimal)

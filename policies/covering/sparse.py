@@ -35,7 +35,8 @@ class Sparse(NamedTuple):
     def place_of_largest(self, entries: Floats) -> Ints:
         """For each line, where in `entries` its first largest one is."""
         (places,) = (entries == self.largest(entries).repeat(np.diff(self.starts))).nonzero()
-        return places[places.searchsorted(self.starts[:-1])]
+        firsts: Ints = places[places.searchsorted(self.starts[:-1])]
+        return firsts
 
     def owners(self) -> Ints:
         """The line of each entry."""

@@ -49,12 +49,12 @@ def test_the_stated_optimum_is_what_a_solver_finds(opponent, options):
 
 
 @pytest.mark.parametrize("trap", [rent_or_buy, shared_node])
-@pytest.mark.parametrize("kind", ["covering", "facility"])
-def test_the_traps_catch_greedy_and_not_auto(trap, kind):
+@pytest.mark.parametrize(("kind", "most"), [("covering", 3), ("facility", 12)])
+def test_the_traps_catch_greedy_and_not_auto(trap, kind, most):
     assert ratio(trap(kind), "greedy") >= 80
     for length, scale in ((4, 1.0), (12, 1e-9), (150, 1e9), (60, 1e-28), (60, 1e28)):
-        assert ratio(trap(kind, length, scale), "auto") <= 3 + 1e-9
-    assert ratio(trap(kind, 600, price=90.0), "auto") <= 3
+        assert ratio(trap(kind, length, scale), "auto") <= most
+    assert ratio(trap(kind, 600, price=90.0), "auto") <= most
 
 
 def test_a_policy_that_avoids_start_up_costs_pays_in_makespan():

@@ -33,7 +33,7 @@ class Reference:
             self.start = 1 / (width**2 * spread * row.max())
             self._begin(entries.max() / (width * spread * row.max()))
         (named,) = row.nonzero()
-        while row @ self.total < 1:
+        while row[named] @ self.total[named] < 1:
             if self._phase(row, named) >= self.limit:
                 self.scale *= 2
                 while self.scale * (self.limit + 1) < 1 / (row / self.packing.max(axis=0)).sum():
