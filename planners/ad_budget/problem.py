@@ -23,12 +23,16 @@ from .model import Model, prepare
 from .rounding import Rounding
 from .schema import Ads, Auction
 
+# With no more bids than this, the whole MIP is a better first step than a part of it.
+_SMALL_MIP = 2000
+
 
 def _round_relaxation(market: Market, run: Run) -> tuple[Floats, float]:
     program, bids = market.program(), len(market.bid)
     program.set_bounds(np.arange(bids, program.variable_count), 0, 0)
     run.report("solving the LP")
-    point, solution = solve_lp(program, run, primal_feasibility_tolerance=1e-9)
+    # With many customers, the simplex method stalls on ties between them.
+    point, solution = solve_lp(program, run, solver="ipm", primal_feasibility_tolerance=1e-9)
     rounding = Rounding(market, point[:bids])
     rounding.break_cycles()
     for _ in rounding.moves():
@@ -100,7 +104,9 @@ def _auto(model: Model, run: Run) -> Answer[Ads]:
         best.prove(bound / market.unit)
     program = market.program()
     program.set_integer(np.arange(bids))
-    search_neighbourhoods(program, best, run.part(0.97), partial(_nearby_bids, market, run.random), size=6)
+    size, step_seconds = (len(market.budget), 4.0) if bids <= _SMALL_MIP else (6, 1.0)
+    choose = partial(_nearby_bids, market, run.random)
+    search_neighbourhoods(program, best, run.part(0.97), choose, size, step_seconds)
     return Answer(model.solution(np.rint(best.found()[:bids])), best.bound * market.unit)
 
 

@@ -41,7 +41,10 @@ class Search:
         relaxation = open_shop.Relaxation(traffic)
         relaxation.solve(run.seconds_left / 4)
         self.best.prove(relaxation.bound)
-        orders.append(np.argsort(relaxation.times, kind="stable"))
+        # With release times the LP's order is near that of arrival, which suits blocks but not interruptions.
+        orders.insert(
+            len(orders) if traffic.release.any() else 1, np.argsort(relaxation.times, kind="stable")
+        )
         for order in orders[1:]:
             if self._has_time(1):
                 self._try(order)

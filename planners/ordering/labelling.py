@@ -87,6 +87,12 @@ class Relaxation:
         values = np.concatenate([np.broadcast_to(value, count) for _, value in terms])
         self.program.add_rows(count, np.tile(np.arange(count), len(terms)), variables, values, upper=upper)
 
+    def bound(self, duals: Floats) -> float:
+        """What these prices on the rows prove, however rough they are, since every variable is bounded."""
+        arrays, prices = self.program.snapshot(), np.maximum(duals, 0)
+        reduced = arrays.cost - arrays.matrix.T @ prices
+        return float(prices @ arrays.row_limits[1] + (reduced * arrays.limits).max(axis=0).sum()) * self.unit
+
     def shares(self, point: Floats) -> Floats:
         """x: the chance of each choice."""
         later = point[self.later]

@@ -21,16 +21,19 @@ from .schema import Ordering, Slots
 from .search import Search, warm_up
 
 _MOST_ROWS = 5_000_000
+_MOST_SIMPLEX_ROWS = 2000
 # `auto` leaves out an LP that is hopeless in its time.
-_ROWS_PER_SECOND = 20_000
+_ROWS_PER_SECOND = 10_000
 
 
 def _round_relaxation(model: Model, run: Run) -> tuple[Ints, float]:
+    """The rounding needs no vertex, and on a large LP a first-order method is many times quicker."""
     labelling, relaxation = model.labelling, Relaxation(model.labelling)
     run.report("solving the LP")
-    point, solution = solve_lp(relaxation.program, run, solver="ipm")
+    solver = "pdlp" if labelling.row_count > _MOST_SIMPLEX_ROWS else "simplex"
+    point, solution = solve_lp(relaxation.program, run, solver=solver)
     prior = uniform_prior(labelling) if model.is_plain else extremes_prior(labelling)
-    return derandomise(labelling, (relaxation.shares(point) + prior) / 2), solution.bound * relaxation.unit
+    return derandomise(labelling, (relaxation.shares(point) + prior) / 2), relaxation.bound(solution.duals)
 
 
 def _check_size(model: Model) -> None:

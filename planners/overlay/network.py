@@ -73,11 +73,20 @@ class Network:
         )
         program.add_rows(self.colour.max(initial=-1) + 1, self.colour, routed, upper=1)
         if integer:
-            program.add_rows(self.demand_count, self.demand, routed, lower=self._fewest_routes())
+            program.add_rows(self.demand_count, self.demand, routed, 1 / self._smallest_set(), lower=1)
         return program
 
-    def _fewest_routes(self) -> Floats:
-        """How many of its heaviest routes each demand needs, which the LP alone does not see."""
-        order = np.lexsort((-self.weight, self.demand))
-        parts = np.split(self.weight[order], np.searchsorted(self.demand, np.arange(1, self.demand_count)))
-        return np.array([(part.cumsum() < ENOUGH).sum() + 1.0 for part in parts[: self.demand_count]])
+    def routes_of(self, demand: int) -> Ints:
+        return np.arange(*np.searchsorted(self.demand, [demand, demand + 1]))
+
+    def _smallest_set(self) -> Floats:
+        """For each route, the fewest with it that meet its demand, when none of the others does alone.
+
+        In every plan the inverses of this add up to 1 over a demand's routes, which the LP does not see.
+        """
+        sizes = np.ones(len(self.weight))
+        for routes in map(self.routes_of, range(self.demand_count)):
+            light = routes[self.weight[routes] < ENOUGH]
+            totals = np.sort(self.weight[light])[::-1].cumsum()
+            sizes[light] = 2 + np.searchsorted(totals, ENOUGH - self.weight[light])
+        return sizes

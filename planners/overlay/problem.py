@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,7 +10,7 @@ from ...solver.arrays import Bools, Floats
 from ..framework.best import Best
 from ..framework.plan import Plan
 from ..framework.problem import Answer, Problem
-from ..framework.programs import search_neighbourhoods, solve_lp, solve_mip
+from ..framework.programs import solve_lp, solve_mip
 from ..framework.run import NotFound, Run
 from ..framework.solve import Options, solve
 from ..units import reporting_in
@@ -19,7 +18,7 @@ from .check import check, summary
 from .example import example
 from .model import Model, prepare
 from .network import Network
-from .repair import nearby_routes, repair
+from .repair import repair, reroute
 from .rounding import first_stage, multiplier, second_stage
 from .schema import Overlay, Routes
 
@@ -55,32 +54,39 @@ def _exact(model: Model, run: Run) -> Answer[Routes]:
     return _answer(model, *solve_mip(model.network.program(integer=True), run, _TOO_FEW_COPIES))
 
 
+def _offer(network: Network, best: Best[Floats], used: Bools | None) -> bool:
+    if used is None:
+        return False
+    point = network.point(used)
+    return best.offer(point, float(network.costs @ point) / network.unit)
+
+
+def _reroute(network: Network, best: Best[Floats], run: Run, patience: float) -> None:
+    failures = 0
+    while best.solution is not None and failures < patience and not (best.optimal or run.expired):
+        nearby = reroute(network, network.split(best.solution)[2] > 0.5, run.random)
+        failures = 0 if _offer(network, best, nearby) else failures + 1
+
+
 def _auto(model: Model, run: Run) -> Answer[Routes]:
-    network = model.network
-    best, program = Best[Floats](reporting_in(run, network.unit)), network.program(integer=True)
-
-    def offer(preferred: Bools) -> None:
-        if (used := repair(network, preferred)) is not None:
-            point = network.point(used)
-            best.offer(point, float(network.costs @ point) / network.unit)
-
-    offer(np.zeros(len(network.feed), dtype=bool))
+    network, run = model.network, run.part(0.97)
+    best = Best[Floats](reporting_in(run, network.unit))
     best.prove(0)
+    _offer(network, best, repair(network, np.zeros(len(network.feed), dtype=bool)))
     with suppress(NotFound):
-        point, bound = _relax(network, run.part(0.4))
+        point, bound = _relax(network, run.part(0.25))
         best.prove(bound)
-        offer(_round(network, point, run.part(0.3)))
-    if best.solution is None:
-        return _answer(model, *solve_mip(program, run, _TOO_FEW_COPIES))
-    # The MIP's rows that count routes make its LP a stronger bound than the paper's.
-    variables = np.arange(program.variable_count)
-    program.set_integer(variables, False)
-    with suppress(NotFound):
-        point, solution = solve_lp(program, run.part(0.4), _TOO_FEW_COPIES)
-        best.prove(solution.bound)
-        offer(network.split(point)[2] > 0.4)
-    program.set_integer(variables)
-    search_neighbourhoods(program, best, run.part(0.97), partial(nearby_routes, network, run.random), size=20)
+        _offer(network, best, repair(network, _round(network, point, run.part(0.15))))
+    _reroute(network, best, run.part(0.45), patience=len(network.feed) / 2)
+    if not best.optimal:
+        with suppress(NotFound):
+            share = 1.0 if best.solution is None else 0.75
+            point, bound = solve_mip(
+                network.program(integer=True), run.part(share), _TOO_FEW_COPIES, best.solution
+            )
+            _offer(network, best, network.split(point)[2] > 0.5)
+            best.prove(bound)
+    _reroute(network, best, run, patience=np.inf)
     return _answer(model, best.found(), best.bound)
 
 

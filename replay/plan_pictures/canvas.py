@@ -43,13 +43,18 @@ def rows(names: Sequence[str], unit: str, row_inches: float = 0.26) -> tuple[Fig
     named = len(names) <= MOST_NAMED
     figure = Figure(figsize=(WIDTH_INCHES, 0.8 + min(row_inches * len(names), 11) if named else 4.5))
     axes = figure.subplots()
-    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.set_yticks(range(len(names)) if named else [], [*map(label, names)] if named else [])
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
     axes.set_xlabel(unit)
     axes.grid(axis="x")
     return figure, axes
+
+
+def column(across: float, names: Sequence[str]) -> dict[str, Point]:
+    """Points spread evenly from height 1 down to 0."""
+    return {name: (across, 1 - (row + 0.5) / len(names)) for row, name in enumerate(names)}
 
 
 def bars(

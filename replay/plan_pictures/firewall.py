@@ -11,7 +11,8 @@ from ..report.figures import INK, MUTED, label
 from .canvas import AMBER, BLUE, GREY, RED, Picture, Point, blank, caption, dots, lines
 
 _MOST_NAMED_LEAVES = 40
-_MOST_LEVEL_NAMES = 12
+_MOST_LEAVES_WITH_LOADS = 24
+_CHARACTERS_ACROSS = 130
 
 
 def pictures(instance: Datacenter, plan: Firewalls) -> Iterator[Picture]:
@@ -24,7 +25,7 @@ def pictures(instance: Datacenter, plan: Firewalls) -> Iterator[Picture]:
     for one, other, load, bandwidth in link_loads(instance, plan):
         colour = GREY if bandwidth is None or load < bandwidth else AMBER if load == bandwidth else RED
         by_colour[colour].append((points[one], points[other]))
-        if leaves <= 2 * _MOST_LEVEL_NAMES and is_named:
+        if leaves <= _MOST_LEAVES_WITH_LOADS and is_named:
             upper, lower = sorted((points[one], points[other]), key=lambda point: -point[1])
             at = 0.4 * upper[0] + 0.6 * lower[0], 0.4 * upper[1] + 0.6 * lower[1]
             caption(
@@ -39,6 +40,7 @@ def pictures(instance: Datacenter, plan: Firewalls) -> Iterator[Picture]:
         lines(axes, ends, colour, 1.6 if is_named else 0.5)
     dots(axes, list(points.values()), GREY, 9 if is_named else 2.5)
     dots(axes, [points[name] for name in plan.firewalls], BLUE, 15 if is_named else 5, marker="s")
+    is_crowded = leaves * max(len(label(name)) for name in points) > _CHARACTERS_ACROSS
     for name, point in points.items() if is_named else ():
         count = plan.firewalls.get(name, 0)
         text, weight = label(name) + (f" ({count})" if count > 1 else ""), "bold" if count else "normal"
@@ -49,7 +51,7 @@ def pictures(instance: Datacenter, plan: Firewalls) -> Iterator[Picture]:
             (0, -10),
             color=INK,
             fontweight=weight,
-            rotation=90 * (leaves > _MOST_LEVEL_NAMES),
+            rotation=90 * is_crowded,
         )
     text = "A link's load is that of its busier direction, detours included."
     yield Picture(

@@ -1,4 +1,4 @@
-"""The network, with each client joined to its centre."""
+"""The network, with each client in the colour of its centre."""
 
 import math
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from .canvas import GREY, MOST_NAMED, PALE, RED, Picture, Point, blank, caption,
 
 _MOST_LINKS = 3000
 _MOST_EMBEDDED = 80
+_GROUPED = "Each centre is drawn amid its clients, so lengths mean nothing."
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -26,19 +27,26 @@ def pictures(instance: Median, plan: Centres) -> Iterator[Picture]:
     figure, axes = blank(6.6)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.05)
-    links = instance.links or []
-    if len(links) <= _MOST_LINKS and how != _GROUPED:
-        lines(
-            axes,
-            [(points[link.source], points[link.target]) for link in links],
-            PALE,
-            2.2 if len(links) < 300 else 0.8,
-        )
+    links = [(link.source, link.target) for link in instance.links or ()]
+    if len(links) > _MOST_LINKS or how == _GROUPED:
+        links = []
     size = float(np.clip(70 / math.sqrt(len(points)), 3, 8))
+    lines(axes, [(points[one], points[other]) for one, other in links], PALE, size / 5)
     dots(axes, list(points.values()), GREY, size)
     for (centre, own), colour in zip(clients.items(), cycle(PALETTE), strict=False):
+        members = {centre, *own}
+        inside = (
+            [link for link in links if members.issuperset(link)]
+            if links
+            else [(name, centre) for name in own]
+        )
         lines(
-            axes, [(points[client], points[centre]) for client in own], colour, size / 8, alpha=0.7, zorder=2
+            axes,
+            [(points[one], points[other]) for one, other in inside],
+            colour,
+            size / 6,
+            alpha=0.7,
+            zorder=2,
         )
         dots(axes, [points[client] for client in own], colour, size)
         dots(axes, [points[centre]], colour, 1.7 * size, marker="s", zorder=5)
@@ -49,11 +57,8 @@ def pictures(instance: Median, plan: Centres) -> Iterator[Picture]:
             caption(axes, points[node.name], name, (0, size + 2), color=INK, fontweight="bold", zorder=6)
         elif len(points) <= MOST_NAMED:
             caption(axes, points[node.name], name, (0, size / 2 + 2), color=MUTED, fontsize=8)
-    text = f"Squares are centres, joined to their clients. {how}"
+    text = f"Squares are centres, and each client has its centre's colour. {how}"
     yield Picture("Network", text, figure, {"pays its penalty": RED} if plan.unserved else None)
-
-
-_GROUPED = "Each centre is drawn amid its clients, so lengths mean nothing."
 
 
 def _layout(instance: Median, clients: dict[str, list[str]]) -> tuple[dict[str, Point], str]:

@@ -6,12 +6,12 @@ from statistics import fmean
 
 from ...planners.overlay.schema import Overlay, Routes
 from ..report.figures import INK, MUTED, PALETTE, label
-from .canvas import GREY, MOST_NAMED, PALE, Picture, Point, blank, caption, dots, lines
+from .canvas import GREY, MOST_NAMED, PALE, Picture, blank, caption, column, dots, lines
 
 
 def pictures(instance: Overlay, plan: Routes) -> Iterator[Picture]:
     by_colour = sorted(instance.reflectors, key=lambda each: each.colour or "")
-    reflectors = _column(1, [each.name for each in by_colour])
+    reflectors = column(1, [each.name for each in by_colour])
 
     def height(sink: str) -> float:
         return -fmean(
@@ -19,8 +19,8 @@ def pictures(instance: Overlay, plan: Routes) -> Iterator[Picture]:
         )
 
     sources, sinks = (
-        _column(0, instance.sources),
-        _column(2, sorted((each.name for each in instance.sinks), key=height)),
+        column(0, instance.sources),
+        column(2, sorted((each.name for each in instance.sinks), key=height)),
     )
     tallest = max(len(sources), len(reflectors), len(sinks), 1)
     figure, axes = blank(min(1.2 + 0.5 * tallest, 9))
@@ -48,8 +48,8 @@ def pictures(instance: Overlay, plan: Routes) -> Iterator[Picture]:
             13 if len(reflectors) <= MOST_NAMED / 2 else 4,
             marker="s",
         )
-    for column, offset in ((sources, (-11, 0)), (sinks, (9, 0))):
-        for name, point in column.items() if len(column) <= MOST_NAMED else ():
+    for side, offset in ((sources, (-11, 0)), (sinks, (9, 0))):
+        for name, point in side.items() if len(side) <= MOST_NAMED else ():
             caption(axes, point, label(name), offset)
     for each in by_colour if len(reflectors) <= MOST_NAMED / 2 else ():
         name = label(each.name) + (f" ({label(each.colour)})" if each.colour else "")
@@ -63,7 +63,3 @@ def pictures(instance: Overlay, plan: Routes) -> Iterator[Picture]:
         )
     text = "Streams flow from the sources on the left, through reflectors, to the sinks."
     yield Picture("Network", text, figure, {"reflector built": INK, "not built": PALE})
-
-
-def _column(across: int, names: list[str]) -> dict[str, Point]:
-    return {name: (across, 1 - (row + 0.5) / len(names)) for row, name in enumerate(names)}

@@ -10,12 +10,14 @@ from ...planners.dag_deletion.schema import Deletion, Dependencies
 from ...planners.ordering.schema import Ordering, Slots
 from ...planners.soft_precedence.check import overlaps
 from ...planners.soft_precedence.schema import Project, Starts
-from .canvas import BLUE, GREY, MOST_NAMED, RED, Picture, Point, bars, dots, lines, rows
+from ..report.figures import label
+from .canvas import BLUE, GREY, MOST_NAMED, RED, Picture, Point, bars, caption, column, dots, lines, rows
 
 # Arrows need taller rows than bars do.
 _ROW_INCHES = 0.4
 _MOST_ARROWS = 150
 _MOST_LINES = 3000
+_MOST_COLUMNS = 8
 
 Pair = tuple[str, str]
 
@@ -48,15 +50,32 @@ def starts(instance: Project, plan: Starts) -> Iterator[Picture]:
 
 
 def _steps(step: str, steps: Mapping[str, int], pairs: list[Pair], lost: set[Pair], fate: str) -> Picture:
-    names = sorted(steps, key=steps.__getitem__)
-    points = {name: (steps[name], row) for row, name in enumerate(names)}
-    figure, axes = rows(names, step, _ROW_INCHES)
+    """A column of jobs for each step, or if the steps are many, a row for each job."""
+    columns = defaultdict(list)
+    for name, number in steps.items():
+        columns[number].append(name)
+    first, last, tallest = min(columns), max(columns), max(map(len, columns.values()))
+    is_named = len(steps) <= MOST_NAMED
+    if last - first < _MOST_COLUMNS or not is_named:
+        points = {
+            name: point for number, names in columns.items() for name, point in column(number, names).items()
+        }
+        figure, axes = rows([], step)
+        figure.set_figheight(min(1.2 + 0.75 * tallest, 7.5))
+        axes.set_ylim(0, 1)
+        axes.spines["left"].set_visible(False)
+        for name, point in points.items() if is_named else ():
+            caption(axes, point, label(name), (0, 8))
+    else:
+        names = sorted(steps, key=steps.__getitem__)
+        points = {name: (steps[name], row) for row, name in enumerate(names)}
+        figure, axes = rows(names, step, _ROW_INCHES)
+        axes.grid(axis="y", linewidth=0.5)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    is_named = len(names) <= MOST_NAMED
-    axes.grid(is_named, axis="y", linewidth=0.5)
-    dots(axes, list(points.values()), BLUE, 10 if is_named else 3, markeredgewidth=0)
+    dots(axes, list(points.values()), BLUE, 10 if is_named else 4, markeredgewidth=0)
     _arrows(axes, points, points, pairs, lost, margin=6)
-    axes.set_xlim(min(steps.values()) - 0.4, max(steps.values()) + 0.4)
+    margin = max(0.4, (last - first) / 50)
+    axes.set_xlim(first - margin, last + margin)
     return Picture(
         "Timeline", f"Each job in its {step}, and the precedences.", figure, {"kept": GREY, fate: RED}
     )
@@ -84,7 +103,8 @@ def _arrows(
                 "shrinkA": margin,
                 "shrinkB": margin,
                 "linewidth": 1.2,
+                "mutation_scale": 14,
             }
-            # A bend keeps the arrows between jobs of one slot apart.
-            bend = 0.35 if tail[0] == head[0] and margin else 0
+            # A bend keeps arrows between dots off the dots on their way.
+            bend = 0 if not margin else 0.4 if tail[0] == head[0] else 0.07
             axes.annotate("", head, tail, arrowprops=style | {"connectionstyle": f"arc3,rad={bend}"})

@@ -52,7 +52,7 @@ def test_repair_serves_every_unit_and_pruning_leaves_no_spare_firewall():
 
 
 def test_source_location_says_by_how_much_it_passes_a_bandwidth():
-    instance = path(1, ("a", "b", 1), ("b", "c", 1), ("c", "b", 1), ("b", "a", 1), ("c", "c", 1), capacity=5)
+    instance = path(1, ("a", "a", 1), ("c", "c", 1), ("a", "c", 1), capacity=5)
     plan = plan_firewall(instance, algorithm="source-location")
     assert (plan.status, plan.excess) == ("over-limit", 2)
     assert plan_firewall(instance).objective == 2
