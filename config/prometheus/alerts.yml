@@ -35,9 +35,9 @@ groups:
         annotations:
           summary: "No daemon is deciding for pool {{ $labels.pool }}; /readyz says why."
 
-      # The broker holds back what passes its in-flight limit, which is 256 for the embedded one.
+      # The broker holds back what passes its in-flight limit, which is 128 for the embedded one.
       - alert: AllocdBacklog
-        expr: sum by (job, pool) (allocd_backlog_messages) > 100
+        expr: sum by (job, pool) (allocd_backlog_messages) > 50
         for: 5m
         labels:
           severity: warning

@@ -61,14 +61,14 @@ tests:
   - name: a backlog lasts, or comes in bursts
     interval: 1m
     input_series:
-      - {series: 'allocd_backlog_messages{pool="edge"}', values: 256x6}
-      - {series: 'allocd_backlog_messages{pool="bursty"}', values: 256 256 256 0 256 256 256}
+      - {series: 'allocd_backlog_messages{pool="edge"}', values: 128x6}
+      - {series: 'allocd_backlog_messages{pool="bursty"}', values: 128 128 128 0 128 128 128}
     alert_rule_test:
       - alertname: AllocdBacklog
         eval_time: 6m
         exp_alerts:
           - exp_labels: {pool: edge, severity: warning}
-            exp_annotations: {summary: "Pool edge has 256 messages waiting; send arrays, or split the pool."}
+            exp_annotations: {summary: "Pool edge has 128 messages waiting; send arrays, or split the pool."}
 
   - name: a policy fails now, or did long ago
     interval: 1m
