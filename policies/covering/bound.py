@@ -19,7 +19,7 @@ from .simplex import Simplex
 from .store import ConstraintStore
 
 LP_ENTRIES = 500_000
-LP_SECONDS = 5.0
+LP_SECONDS = 8.0
 # When the store passes either size, the constraints that matter least go until it is down to this share.
 STORED_CONSTRAINTS = 1_200_000
 STORED_ENTRIES = 6_000_000
