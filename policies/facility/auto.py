@@ -1,12 +1,18 @@
 """The `auto` policy: the fast rule while the guard allows it, and primal-dual otherwise.
 
+Primal-dual's bound is for a stream that does not depend on its random draws. So the rule that proposes to the
+guard never sees where primal-dual put a job. From the first such job on, it is a copy with its own tally.
+
 Once a job has ended or the fleet has changed, no theorem is left for the guard to keep, and primal-dual would
-reckon with jobs that are gone. From then on the fast rule decides alone.
+reckon with jobs that are gone. From then on the fast rule decides alone, and sees every job.
 """
+
+import copy
 
 from ...model.facility import FacilityJob
 from .. import guard
 from ..engine import State
+from .fast import FastRule
 from .fleet import Options
 from .floor import Floor
 from .ledger import Ledger
@@ -18,52 +24,66 @@ from .tally import Tally
 class Auto(PrimalDual):
     def __init__(self, ledger: Ledger, seed: int) -> None:
         super().__init__(ledger, seed)
-        self.floor = Floor(ledger, self.fast.weights)
-        # What the fast rule's jobs would cost on their own. Until there is another job, the ledger says it.
-        self.fast_cost: Tally = ledger
+        # Its tally is what the fast rule's jobs would cost on their own.
+        self._proposer = self.fast
+        self.floor = Floor(ledger, lambda: self._proposer.weights())
         self._guarded = True
 
     def choose(self, job: FacilityJob, options: Options) -> Choice:
-        position = self.fast.choose(options)
+        position = self._proposer.choose(options)
         if self._guarded and not self._allows(options, position, keep=False):
             return super().choose(job, options)
         return position, guard.FAST
 
     def place(self, job: FacilityJob, options: Options, recorded: Choice | None) -> Choice:
-        position, rule = recorded or (self.fast.choose(options), guard.FAST)
+        position, rule = recorded or (self._proposer.choose(options), guard.FAST)
         if self._guarded:
+            if rule == guard.PRIMAL_DUAL:
+                position = self._proposer.choose(options)
             allowed = self._allows(options, position, keep=True)
             if rule == guard.PRIMAL_DUAL or not (allowed or recorded):
-                if self.fast_cost is self.ledger:
-                    self._keep_apart(Tally.snapshot(self.ledger))
+                if self._proposer is self.fast:
+                    self._keep_apart(copy.deepcopy([Tally.snapshot(self.ledger), self.fast.snapshot()]))
+                self._tell_proposer(options, position, taken=False)
                 return super().place(job, options, recorded)
             self.proved = self.proved and allowed and rule == guard.FAST
-            if self.fast_cost is not self.ledger:
-                self.fast_cost.add(options.placement(position))
+            if self._proposer is not self.fast:
+                self._tell_proposer(options, position, taken=True)
         self.fast.learn(options, position)
         return position, rule
 
     def _allows(self, options: Options, position: int, *, keep: bool) -> bool:
-        fast_cost = self.fast_cost.objective_with(options.placement(position))
+        fast_cost = self._proposer.tally.objective_with(options.placement(position))
         return guard.allows(fast_cost, self.floor.with_job(options, keep=keep))
 
-    def _keep_apart(self, fast_cost: State) -> None:
-        self.fast_cost = Tally(self.ledger.fleet, self.ledger.congestion_weight)
-        self.fast_cost.restore(fast_cost)
+    def _keep_apart(self, states: list[State]) -> None:
+        tally = Tally(self.ledger.fleet, self.ledger.congestion_weight)
+        tally.restore(states[0])
+        self._proposer = FastRule(tally)
+        self._proposer.restore(states[1])
+
+    def _tell_proposer(self, options: Options, position: int, *, taken: bool) -> None:
+        """It learns from a refused proposal too, since the job is a sample of those to come."""
+        placement = options.placement(position)
+        self._proposer.learn(options, position)
+        if taken:
+            self._proposer.tally.add(placement)
+        self._proposer.node_changed(placement.node)
 
     def stop_proving(self) -> None:
         super().stop_proving()
-        self._guarded = False
+        self._guarded, self._proposer = False, self.fast
 
     def snapshot(self) -> State:
-        apart = None if self.fast_cost is self.ledger else self.fast_cost.snapshot()
-        watched = {"floor": self.floor.snapshot(), "fast_cost": apart}
-        return {**super().snapshot(), "guard": watched if self._guarded else None}
+        proposer = self._proposer
+        apart = None if proposer is self.fast else [proposer.tally.snapshot(), proposer.snapshot()]
+        floor = self.floor.snapshot() if self._guarded else None
+        return {**super().snapshot(), "floor": floor, "apart": apart}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._guarded = state["guard"] is not None
+        self._guarded = state["floor"] is not None
         if self._guarded:
-            self.floor.restore(state["guard"]["floor"])
-            if state["guard"]["fast_cost"] is not None:
-                self._keep_apart(state["guard"]["fast_cost"])
+            self.floor.restore(state["floor"])
+        if state["apart"] is not None:
+            self._keep_apart(state["apart"])

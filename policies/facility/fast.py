@@ -20,7 +20,7 @@ from ...solver.arrays import Floats
 from ..engine import State
 from . import fast_loops as loops
 from .fleet import Options
-from .ledger import Ledger
+from .tally import Tally
 from .window import Window
 
 # A survey looks at this many options for each job placed, and for each of that job's options.
@@ -46,67 +46,67 @@ class _Progress(msgspec.Struct):
 
 
 class FastRule:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
         self._window = Window()
-        self._table = np.zeros((loops.ROWS, len(ledger.fleet)))
+        self._table = np.zeros((loops.ROWS, len(tally.fleet)))
         # The nodes that take jobs at no opening cost.
-        self._serving = ledger.due == 0
+        self._serving = tally.due == 0
         self._now = _Progress()
         self._reprice()
 
     def weights(self) -> Floats:
         """The prices as a dual solution needs them: adding up, over every node, to the congestion weight."""
         prices: Floats = self._table[loops.PRICE]
-        return prices * (self._ledger.congestion_weight / prices.sum()) if prices.any() else prices.copy()
+        return prices * (self.tally.congestion_weight / prices.sum()) if prices.any() else prices.copy()
 
     def choose(self, options: Options) -> int:
-        ledger, now = self._ledger, self._now
+        tally, now = self.tally, self._now
         # How many times over the past is expected to repeat. A young stream is likely to outlive its past
         # several times; for an old one this tends to 1, the break-even rule of rent or buy.
         horizon = 1 + 3 * 50 / (50 + now.jobs)
-        potential = ledger.congestion_weight, ledger.largest_load, now.steepness, now.total_pressure
-        return loops.score(*options, ledger.due, ledger.load, self._table, *potential, horizon)
+        potential = tally.congestion_weight, tally.largest_load, now.steepness, now.total_pressure
+        return loops.score(*options, tally.due, tally.load, self._table, *potential, horizon)
 
     def learn(self, options: Options, chosen: int) -> None:
-        """Take note of a job before the ledger does."""
+        """Take note of a job before the tally does."""
         now = self._now
-        loops.learn(*options, self._ledger.due, self._table, chosen)
+        loops.learn(*options, self.tally.due, self._table, chosen)
         self._window.add(options)
         now.work += _WORK_PER_JOB + _WORK_PER_OPTION * len(options.nodes)
         now.jobs += 1
         now.typical_load += (options.load.item(chosen) - now.typical_load) / min(now.jobs, 1000)
 
     def node_changed(self, node: int) -> None:
-        """Follow a change that the ledger has made to one node."""
-        ledger, now = self._ledger, self._now
+        """Follow a change that the tally has made to one node."""
+        tally, now = self.tally, self._now
         if node == len(self._serving):
             self._table = np.append(self._table, np.zeros((loops.ROWS, 1)), axis=1)
-            self._serving = np.append(self._serving, ledger.due[node] == 0)
+            self._serving = np.append(self._serving, tally.due[node] == 0)
             self._reprice()
             return
         served = self._serving.item(node)
-        serves = ledger.due.item(node) == 0 and ledger.fleet.usable.item(node)
+        serves = tally.due.item(node) == 0 and tally.fleet.usable.item(node)
         if serves != served:
             self._serving[node] = serves
             now.service_changed = True
         if now.jobs > now.survey_jobs and now.work >= now.survey_work:
             self._survey()
-        elif not 0.8 * now.top <= ledger.largest_load <= 1.25 * now.top or served > serves:
+        elif not 0.8 * now.top <= tally.largest_load <= 1.25 * now.top or served > serves:
             self._reprice()
         else:
             table = self._table
-            growth = math.exp(now.steepness * (ledger.load.item(node) - now.top))
+            growth = math.exp(now.steepness * (tally.load.item(node) - now.top))
             pressure = table.item(loops.PRICE, node) * growth
             now.total_pressure += pressure * serves - table.item(loops.PRESSURE, node) * served
             table[loops.PRESSURE, node] = pressure
 
     def _survey(self) -> None:
-        window, now, weight = self._window, self._now, self._ledger.congestion_weight
+        window, now, weight = self._window, self._now, self.tally.congestion_weight
         if now.service_changed:
             self._reprice()
         # Where jobs end, only about as many recent ones as are live still describe the pool.
-        sampled = min(window.jobs, max(2 * len(self._ledger.jobs), _SMALLEST_SAMPLE))
+        sampled = min(window.jobs, max(2 * self.tally.job_count, _SMALLEST_SAMPLE))
         sample = (
             window.starts[window.jobs - sampled : window.jobs + 1],
             window.nodes,
@@ -115,24 +115,24 @@ class FastRule:
         )
         found = loops.survey(*sample, self._table[loops.PRICE], self._serving, weight)
         trust = 0.5 * math.sqrt(sampled / max(1, int(self._serving.sum())))
-        loops.revise(self._table, *found, self._serving, weight, len(self._ledger.jobs) / sampled, trust)
+        loops.revise(self._table, *found, self._serving, weight, self.tally.job_count / sampled, trust)
         entries = window.entries - window.starts.item(window.jobs - sampled)
         now.work, now.survey_work = 0, entries + 8 * (sampled + len(self._serving)) + 4000
         now.survey_jobs = now.jobs + sampled // 64
         self._reprice()
 
     def _reprice(self) -> None:
-        ledger, now = self._ledger, self._now
-        now.top, now.steepness, now.service_changed = ledger.largest_load, 0.0, False
+        tally, now = self.tally, self._now
+        now.top, now.steepness, now.service_changed = tally.largest_load, 0.0, False
         if now.top > 0:
             # Loads stray by about the root of the number of jobs on a node. A steeper potential than that
             # calls for would send jobs to slow nodes for a balance that later jobs undo.
             jobs_deep = now.top / max(now.typical_load, now.top * 1e-9)
             sharpness = 0.2 * math.sqrt(jobs_deep) + 0.15 * math.log(2 + np.count_nonzero(self._serving))
             now.steepness = min(sharpness, _SHARPEST) / now.top
-        nodes = ledger.fleet.capacity, ledger.load, self._serving
+        nodes = tally.fleet.capacity, tally.load, self._serving
         now.total_pressure = loops.set_prices(
-            self._table, *nodes, ledger.congestion_weight, now.steepness, now.top
+            self._table, *nodes, tally.congestion_weight, now.steepness, now.top
         )
 
     def snapshot(self) -> State:

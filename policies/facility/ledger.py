@@ -18,8 +18,6 @@ class Ledger(Tally):
     def __init__(self, fleet: Fleet, congestion_weight: float) -> None:
         super().__init__(fleet, congestion_weight)
         self.jobs: dict[str, Placement] = {}
-        # What it would cost to use each node now: 0 once it is open.
-        self.due = fleet.open_cost.copy()
 
     def closed(self) -> Bools:
         """Which nodes are drained and empty."""
@@ -55,7 +53,6 @@ class Ledger(Tally):
             node = self._put(self._described(request.add_node))
         if self.opened[node] and not self.job_counts[node] and not self.fleet.usable[node]:
             self.close(node)
-            self.due[node] = self.fleet.open_cost[node]
         return node
 
     def check_addition(self, added: AddedNode) -> None:
@@ -76,17 +73,12 @@ class Ledger(Tally):
         node = self.fleet.put(added)
         if node == len(self.opened):
             self.add_node()
-            self.due = np.append(self.due, 0.0)
         self.due[node] = 0.0 if self.opened[node] else added.open_cost
         return node
 
     def _described(self, added: AddedNode) -> FacilityNode:
         node = self.fleet.numbers.get(added.name)
         return added.described(None if node is None else self.fleet.nodes[node])
-
-    def open(self, node: int) -> None:
-        super().open(node)
-        self.due[node] = 0.0
 
     def snapshot(self) -> State:
         return {**super().snapshot(), "fleet": self.fleet.snapshot(), "jobs": self.jobs}
@@ -95,6 +87,5 @@ class Ledger(Tally):
     def restored(cls, state: State, congestion_weight: float) -> "Ledger":
         ledger = cls(Fleet.restored(state["fleet"]), congestion_weight)
         ledger.restore(state)
-        ledger.due[np.flatnonzero(ledger.opened)] = 0.0
         ledger.jobs = {job: Placement(*placement) for job, placement in state["jobs"].items()}
         return ledger

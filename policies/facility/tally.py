@@ -18,6 +18,9 @@ class Tally:
         self.congestion_weight = congestion_weight
         self.load = np.zeros(len(fleet))
         self.largest_load = 0.0
+        # What it would cost to use each node now: 0 once it is open.
+        self.due = fleet.open_cost.copy()
+        self.job_count = 0
         self.opened = [False] * len(fleet)
         self.job_counts = [0] * len(fleet)
         self._load_units = [0] * len(fleet)
@@ -37,14 +40,16 @@ class Tally:
 
     def objective_with(self, placement: Placement) -> float:
         node, load, cost = placement
-        opening = 0.0 if self.opened[node] else self.fleet.nodes[node].open_cost
         congestion = self.congestion_weight * max(self.largest_load, self.load.item(node) + load)
-        return (self._assignment_units + self._opening_units) / _UNITS + opening + cost + congestion
+        return (
+            (self._assignment_units + self._opening_units) / _UNITS + self.due.item(node) + cost + congestion
+        )
 
     def add(self, placement: Placement) -> None:
         node, load, cost = placement
         if not self.opened[node]:
-            self.open(node)
+            self._open(node)
+        self.job_count += 1
         self.job_counts[node] += 1
         self._assignment_units += int(cost * _UNITS)
         self._load_units[node] += int(load * _UNITS)
@@ -55,6 +60,7 @@ class Tally:
     def remove(self, placement: Placement) -> None:
         node, load, cost = placement
         was_largest = load > 0 and self.load.item(node) == self.largest_load
+        self.job_count -= 1
         self.job_counts[node] -= 1
         self._assignment_units -= int(cost * _UNITS)
         self._load_units[node] -= int(load * _UNITS)
@@ -62,17 +68,18 @@ class Tally:
         if was_largest:
             self.largest_load = float(self.load.max())
 
-    def open(self, node: int) -> None:
-        self.opened[node] = True
+    def _open(self, node: int) -> None:
+        self.opened[node], self.due[node] = True, 0.0
         self._opening_units += int(self.fleet.nodes[node].open_cost * _UNITS)
 
     def close(self, node: int) -> None:
-        self.opened[node] = False
+        self.opened[node], self.due[node] = False, self.fleet.open_cost[node]
         self._opening_units -= int(self.fleet.nodes[node].open_cost * _UNITS)
 
     def add_node(self) -> None:
         """Make room for the fleet's newest node."""
         self.load = np.append(self.load, 0.0)
+        self.due = np.append(self.due, 0.0)
         self.opened.append(False)
         self.job_counts.append(0)
         self._load_units.append(0)
@@ -88,3 +95,5 @@ class Tally:
         )
         self.load = np.array([units / _UNITS for units in self._load_units], dtype=np.float64)
         self.largest_load = float(self.load.max(initial=0.0))
+        self.due = np.where(self.opened, 0.0, self.fleet.open_cost)
+        self.job_count = sum(self.job_counts)

@@ -4,6 +4,7 @@ import pytest
 from allocd.policies import guard
 from allocd.policies.core import PoolCore
 from allocd.policies.facility import fast_loops
+from allocd.policies.facility.epochs import Epochs
 from allocd.policies.facility.fast import FastRule
 from allocd.replay import adversaries
 from benchmarks.facility_instances import drawn_braun, drawn_capa, public_cap
@@ -58,6 +59,18 @@ def test_the_state_of_a_guard_that_has_acted_survives_a_snapshot(rule):
     assert resumed.restore(whole.snapshot())
     assert [resumed.answer(request) for request in requests[20:]] == list(map(whole.answer, requests[20:]))
     assert resumed.snapshot() == whole.snapshot()
+
+
+def test_which_rule_decides_does_not_depend_on_the_random_draws(monkeypatch):
+    monkeypatch.setattr(guard, "FACTOR", 1.5)
+    random = np.random.default_rng(0)
+    monkeypatch.setattr(Epochs, "place", lambda _, options: random.integers(len(options.nodes), size=1))
+    pool, requests = random_pool(0, nodes=30, jobs=120)
+    runs = [list(map(start(pool).answer, requests)) for _ in range(4)]
+    fast = [[decision.node if decision.rule == "fast" else None for decision in run] for run in runs]
+    assert all(nodes == fast[0] for nodes in fast)
+    assert 10 < fast[0].count(None) < 110
+    assert any(run != runs[0] for run in runs)
 
 
 def test_the_compiled_score_equals_its_numpy_statement(monkeypatch):
