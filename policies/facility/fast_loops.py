@@ -19,7 +19,7 @@ CREDIT_VARIANCE = 7
 ROWS = 8
 
 # Regret and credit count less this many standard deviations, so that one or two odd jobs open nothing.
-_DOUBT = 1.5
+_DOUBT = 1.4
 # A job is split among the nodes whose charge is within this share of its best, which keeps the loads
 # continuous in the prices. A step of more than a fifth of it makes the prices swing.
 _BLUR = 0.4
