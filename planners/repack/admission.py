@@ -65,7 +65,7 @@ class AdmissionRepacker:
         return [self._engine.cluster.nodes[node].name for node in nodes]
 
     def _move(self, step: Step) -> Move:
-        answer = self._engine._answer_job(step.job, step.new.placement, None)
+        answer = self._engine.answer_job(step.job, step.new.placement, None)
         origin, target = (self._names(node for node, _ in holding.uses) for holding in (step.old, step.new))
         if step.job.options:
             return Move(answer.id or "", origin, target, answer.option, answer.devices)

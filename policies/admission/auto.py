@@ -1,4 +1,4 @@
-"""The default policy: demands go where they strand least, and learned prices steer options and admit values."""
+"""The default policy: demands go where they strand least; learned prices steer options and admit values."""
 
 import numpy as np
 

@@ -1,5 +1,6 @@
 """The nodes of a pool as they are described: capacities, labels, and which take new jobs."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -19,7 +20,7 @@ Needs = tuple[tuple[int, int], ...]
 Where = tuple[tuple[str, tuple[str, ...]], ...]
 """A selector in a form that can be a key."""
 
-_CACHED_MASKS = 256
+_CACHED_MASKS = 512
 _REMEMBERED_LABELS = 64
 
 
@@ -44,7 +45,7 @@ def thawed(stored: Any) -> Any:
 
 def enlarged(array: NDArray[Any], *shape: int) -> NDArray[Any]:
     """The array, padded with zeros to at least this shape. Its last axis doubles, so growth is cheap."""
-    if all(have >= want for have, want in zip(array.shape, shape, strict=True)):
+    if all(map(operator.ge, array.shape, shape)):
         return array
     last = array.shape[-1] if array.shape[-1] >= shape[-1] else max(shape[-1], 2 * array.shape[-1])
     larger = np.zeros((*map(max, array.shape[:-1], shape[:-1]), last), array.dtype)
@@ -68,7 +69,7 @@ class Cluster:
         self._sizes: Floats = np.zeros((0, 0))
         self._active: Bools = np.zeros(0, dtype=np.bool_)
         self._labelled: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
-        self._masks: dict[Where, Bools] = {}
+        self._masks: dict[tuple[Needs, Where], Bools] = {}
         for resource, is_device in resources:
             self._number_resource(resource, is_device)
         for node in nodes:
@@ -147,19 +148,21 @@ class Cluster:
 
     def eligible(self, where: Where) -> Bools:
         """Which nodes have the labels and take new jobs. The caller must not change the array."""
-        if (mask := self._masks.get(where)) is None:
-            if len(self._masks) >= _CACHED_MASKS:
-                self._masks.clear()
-            mask = self._masks[where] = self.matching(where) & self.active
-        return mask
+        return self.large_enough((), where)
 
     def holds(self, node: int, needs: Needs) -> bool:
         """Whether the node would have room if it were empty."""
         capacity = self.capacity[node]
         return all(capacity.get(resource, 0) >= amount for resource, amount in needs)
 
-    def large_enough(self, needs: Needs, among: Bools) -> Bools:
-        return at_least(self.sizes, self.capacity, needs, among)
+    def large_enough(self, needs: Needs, where: Where) -> Bools:
+        """Which eligible nodes would have room if they were empty. The caller must not change the array."""
+        if (mask := self._masks.get((needs, where))) is None:
+            if len(self._masks) >= _CACHED_MASKS or not is_short(where):
+                self._masks.clear()
+            among = self.eligible(where) if needs else self.matching(where) & self.active
+            mask = self._masks[needs, where] = at_least(self.sizes, self.capacity, needs, among)
+        return mask
 
     def _number_resource(self, resource: str, is_device: bool) -> int:
         if resource not in self.resource_numbers:

@@ -56,6 +56,16 @@ class AdmissionEngine:
             )
         ]
 
+    def allocated(self) -> dict[str, float]:
+        """The share of each resource that live jobs hold, over the nodes that are not closed."""
+        cluster, counts = self.cluster, np.array(self.ledger.job_counts)
+        kept = cluster.active | (counts > 0)
+        sizes, free = cluster.sizes[:, kept], self.ledger.rounded_free[:, : len(counts)][:, kept]
+        totals = zip(
+            cluster.resources, (sizes - free).sum(axis=1).tolist(), sizes.sum(axis=1).tolist(), strict=True
+        )
+        return {name: used / size for name, used, size in totals if size}
+
     def is_live(self, job: str) -> bool:
         return job in self.ledger.live
 
@@ -71,7 +81,7 @@ class AdmissionEngine:
             return decision
         job = read_job(request, self.cluster)
         placement = self._policy.choose(job)
-        decision = self._answer_job(job, placement, seq)
+        decision = self.answer_job(job, placement, seq)
         self._commit_job(job, placement)
         return decision
 
@@ -79,7 +89,7 @@ class AdmissionEngine:
         if not isinstance(request, AdmissionJob):
             return self._answer_change(request, None)
         job = read_job(request, self.cluster)
-        return self._answer_job(job, self._policy.choose(job), None)
+        return self.answer_job(job, self._policy.choose(job), None)
 
     def apply(self, request: Request, decision: Decision) -> None:
         if not isinstance(request, AdmissionJob):
@@ -90,6 +100,22 @@ class AdmissionEngine:
         job = read_job(request, self.cluster)
         self._commit_job(
             job, self._recorded_placement(job, decision) if decision.status == "placed" else None
+        )
+
+    def answer_job(self, job: Job, placement: Placement | None, seq: int | None) -> Decision:
+        rule = self._definition.policy
+        if placement is None:
+            reason = explain(job, self.ledger, self._policy)
+            return Decision(id=job.request.id, seq=seq, status="rejected", rule=rule, reason=reason)
+        return Decision(
+            id=job.request.id,
+            seq=seq,
+            status="placed",
+            node=None if job.options else self.cluster.nodes[placement.number].name,
+            option=placement.number if job.options else None,
+            devices={self._device_key(job, *side): list(taken) for side, taken in placement.devices.items()}
+            or None,
+            rule=rule,
         )
 
     def snapshot(self) -> State:
@@ -123,22 +149,6 @@ class AdmissionEngine:
         self.cluster = cluster
         self.ledger = Ledger(cluster)
         self._policy = _create_policy(self._definition, self.ledger)
-
-    def _answer_job(self, job: Job, placement: Placement | None, seq: int | None) -> Decision:
-        rule = self._definition.policy
-        if placement is None:
-            reason = explain(job, self.ledger, self._policy)
-            return Decision(id=job.request.id, seq=seq, status="rejected", rule=rule, reason=reason)
-        return Decision(
-            id=job.request.id,
-            seq=seq,
-            status="placed",
-            node=None if job.options else self.cluster.nodes[placement.number].name,
-            option=placement.number if job.options else None,
-            devices={self._device_key(job, *side): list(taken) for side, taken in placement.devices.items()}
-            or None,
-            rule=rule,
-        )
 
     def _recorded_placement(self, job: Job, decision: Decision) -> Placement:
         number = (
@@ -212,7 +222,7 @@ def create(definition: AdmissionDefinition) -> AdmissionEngine:
 
 
 def warm_up() -> None:
-    """Place jobs until one is rejected, which runs every compiled loop."""
+    """Offer jobs until one is rejected and prices are learned, which runs every compiled loop."""
     engine = create(AdmissionDefinition(nodes=[AdmissionNode("node", {"cpu": 4}, {"gpu": 1})]))
-    for seq in range(1, 4):
-        engine.decide(AdmissionJob(id=str(seq), demand={"cpu": 1, "gpu": 0.5}), seq)
+    for seq in range(1, 6):
+        engine.decide(AdmissionJob(id=str(seq), demand={"cpu": 1, "gpu": 0.5}, value=1), seq)

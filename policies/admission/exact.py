@@ -103,7 +103,7 @@ class _Model:
 def solve(
     definition: AdmissionDefinition, decided: Iterable[tuple[Request, Decision]], seconds: float
 ) -> tuple[float | None, float]:
-    """The best value found, or None if there is none or the program is too large; and a proved upper bound."""
+    """The best value found, which is None for a program that is too large; and a proved upper bound."""
     model, bound = _Model(definition), AdmissionBound(definition)
     for request, decision in decided:
         bound.add(request, decision)

@@ -40,7 +40,7 @@ def _explain_demand(job: Job, ledger: Ledger) -> Reason:
     eligible = cluster.eligible(job.where)
     if not eligible.any():
         return _no_match(job.where, cluster)
-    large = cluster.large_enough(job.needs, eligible)
+    large = cluster.large_enough(job.needs, job.where)
     scope = "matching node" if job.where else "node"
     if job.missing or not large.any():
         misses = _nearest_nodes(job, cluster, np.ascontiguousarray(cluster.sizes), cluster.capacity, eligible)
@@ -63,17 +63,19 @@ def _explain_demand(job: Job, ledger: Ledger) -> Reason:
 
 
 def _is_free_in_total(ledger: Ledger, resource: int, amount: int, among: Bools) -> bool:
-    total = _masked_sum(ledger.rounded_free[resource], among)
+    total = _masked_sum(ledger.rounded_free[resource], among, 2.0 * amount)
     if abs(total - amount) > 1e-9 * amount:
         return total > amount
     return sum(ledger.free[node].get(resource, 0) for node in np.flatnonzero(among).tolist()) >= amount
 
 
 @compiled
-def _masked_sum(values: Floats, among: Bools) -> float:
+def _masked_sum(values: Floats, among: Bools, enough: float) -> float:
     total = 0.0
     for node in range(len(among)):
         total += values[node] * among[node]
+        if total > enough:
+            break
     return total
 
 

@@ -76,7 +76,7 @@ def possible_placements(job: Job, cluster: Cluster) -> list[int]:
             for position, option in enumerate(job.options)
             if all(eligible[node] and cluster.holds(node, needs) for node, needs in option.uses)
         ]
-    nodes: list[int] = [] if job.missing else cluster.large_enough(job.needs, eligible).nonzero()[0].tolist()
+    nodes: list[int] = [] if job.missing else cluster.large_enough(job.needs, job.where).nonzero()[0].tolist()
     return nodes
 
 

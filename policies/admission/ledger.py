@@ -51,6 +51,9 @@ class Ledger:
         self._devices_numbered = 0
         # Equal for nodes that have the same amounts free.
         self.states: Ints = np.zeros(0, dtype=np.int64)
+        # Changes to nodes are counted, and each node has the number of its last.
+        self.changes = 0
+        self.changed_at: Ints = np.zeros(0, dtype=np.int64)
         for node in range(len(cluster.nodes)):
             self._fit_to_capacity(node, {})
 
@@ -87,7 +90,6 @@ class Ledger:
         return Placement(number, devices)
 
     def hold(self, job: str, holding: Holding) -> None:
-        assert all(self.fits(node, needs) for node, needs in holding.uses), "a capacity would be exceeded"
         self.live[job] = holding
         self._move(holding, -1)
 
@@ -141,8 +143,8 @@ class Ledger:
             if cluster.is_device[resource]:
                 self._set_devices(node, resource, capacity // ONE, shares.get(resource, []))
             self._set_free(node, resource, capacity - before.get(resource, 0) + free.get(resource, 0))
-        self.states = enlarged(self.states, node + 1)
-        self._hash_state(node)
+        self.states, self.changed_at = enlarged(self.states, node + 1), enlarged(self.changed_at, node + 1)
+        self._mark_changed(node)
 
     def _set_devices(self, node: int, resource: int, count: int, before: list[int]) -> None:
         if count > len(before):
@@ -165,13 +167,15 @@ class Ledger:
                         assert shares[device] >= 0, "a device would be overfull"
                         self.all_shares[self.first_device[resource, node] + device] = shares[device]
                 self._set_free(node, resource, self.free[node][resource] + sign * amount)
-            self._hash_state(node)
+            self._mark_changed(node)
 
-    def _hash_state(self, node: int) -> None:
+    def _mark_changed(self, node: int) -> None:
         shares = map(tuple, map(sorted, self.shares[node].values()))
         self.states[node] = hash((*self.free[node], *self.free[node].values(), *shares))
+        self.changed_at[node] = self.changes = self.changes + 1
 
     def _set_free(self, node: int, resource: int, free: int) -> None:
+        assert free >= 0, "a capacity would be exceeded"
         shares = self.shares[node].get(resource)
         room = free if shares is None else ONE * shares.count(ONE) or max(shares)
         self.free[node][resource], self.room[node][resource] = free, room

@@ -107,7 +107,7 @@ def _adjust(
     softness: float,
     rounds: int,
 ) -> Floats:
-    """Raise the price of what is asked for beyond its supply and lower the others, halving a step that overshot."""
+    """Raise the price of what is in short supply and lower the others, halving a step that overshot."""
     steps, moves, asked = np.zeros(len(supply)), np.zeros(len(supply)), np.zeros(len(supply))
     appeal = np.zeros(len(values))
     for _ in range(rounds):

@@ -1,9 +1,9 @@
 """Prices for capacity, learned from the dual of the linear program over recent jobs. There is no guarantee.
 
-Nobody says how many jobs are to come, so two guesses give two sets of prices. *Steering* prices choose among a
-job's options, and suppose that jobs come until the pool is just full. *Admission* prices turn jobs away, which
-is the greater risk, and suppose only half as many jobs again as so far. Where jobs end, both look no further
-than two lifetimes ahead, and count on the capacity that is freed meanwhile.
+Nobody says how many jobs are to come, so two guesses give two sets of prices. *Steering* prices choose
+among a job's options, and suppose that jobs come until the pool is just full. *Admission* prices turn jobs
+away, which is the greater risk, and suppose only half as many jobs again as so far. Where jobs end, both
+look no further than two lifetimes ahead, and count on the capacity that is freed meanwhile.
 """
 
 import math

@@ -67,6 +67,7 @@ class PrimalDual(Policy):
         self._admitted = 0.0
         self._largest_share = 0.0
         self._has_refused = False
+        self._last_quote: tuple[Job, _Quote] | None = None
 
     def choose(self, job: Job) -> Placement | None:
         quote = self._quote(job)
@@ -107,6 +108,12 @@ class PrimalDual(Policy):
         self.guarantee_holds, self._admitted, self._largest_share, self._has_refused = state["progress"]
 
     def _quote(self, job: Job) -> _Quote:
+        """The engine asks about one job up to three times before anything changes."""
+        if self._last_quote is None or self._last_quote[0] is not job:
+            self._last_quote = job, self._new_quote(job)
+        return self._last_quote[1]
+
+    def _new_quote(self, job: Job) -> _Quote:
         settings = self._settings
         placements = np.array(possible_placements(job, self.ledger.cluster), dtype=np.int64)
         sides = sides_of(job, placements, self.ledger)

@@ -8,8 +8,11 @@ from ..engine import State
 from .cluster import Where, is_short, thawed
 from .jobs import Job
 
-# The summary is redrawn whenever the jobs have doubled, and at least this often. Older jobs fade as fast.
-_PERIOD = 4096
+# The summary is redrawn whenever the jobs have doubled, until this period is reached, and older jobs fade as
+# fast. Every node is scored anew after a draw, so more nodes make the period longer.
+_SHORTEST_PERIOD = 4096
+_LONGEST_PERIOD = 65536
+_PERIOD_PER_NODE = 4
 _MOST_SHAPES = 128
 _FINEST_DRAW = 1024
 
@@ -26,7 +29,7 @@ class Workload:
         self._remembered = 0
         self._waiting = 0
 
-    def note(self, job: Job) -> bool:
+    def note(self, job: Job, nodes: int) -> bool:
         """Count a demand. True if that changed `weights`."""
         if job.missing or not job.needs or not is_short(job.where):
             return False
@@ -38,7 +41,8 @@ class Workload:
         for shape, weight in self.weights.items():
             self._recent[shape] = self._recent.get(shape, 0) + weight * self._remembered
         self.weights, self._recent = _draw(self._recent), {}
-        self._remembered, self._waiting = min(self._remembered + self._waiting, _PERIOD), 0
+        period = min(max(_PERIOD_PER_NODE * nodes, _SHORTEST_PERIOD), _LONGEST_PERIOD)
+        self._remembered, self._waiting = min(self._remembered + self._waiting, period), 0
         return True
 
     def snapshot(self) -> State:

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ....solver.arrays import Bools, Ints
-from ..cluster import Cluster, Needs, Where, is_short
+from ..cluster import Cluster, Needs, Where, at_least, is_short
 from ..jobs import Job
 from ..market import Column, MarketBuilder
 from .duals import upper_bound
@@ -64,7 +64,9 @@ class DetailedJobs:
                         for resource, amount in needs
                     ],
                 )
-                for node in np.flatnonzero(cluster.large_enough(needs, allowed[where])).tolist()
+                for node in np.flatnonzero(
+                    at_least(cluster.sizes, cluster.capacity, needs, allowed[where])
+                ).tolist()
             ]
             builder.add(count, columns)
         supply = np.array([cluster.sizes[resource, node] * multiples[node] for node, resource in rows])
@@ -91,7 +93,7 @@ class DetailedJobs:
         self._options.add(1, columns)
 
     def _count_alike(self, cluster: Cluster, selected: list[Bools]) -> Ints:
-        """How many nodes each stands for: the first of those alike stands for all, and the others for none."""
+        """How many nodes each stands for: the first of those alike for all, and the others for none."""
         if not selected:
             return np.ones(len(cluster.nodes), dtype=np.int64)
         named = {node for node, _ in self._rows}
