@@ -6,7 +6,7 @@ are drawn and raced: the better ones go on, with more time.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from .chains import Members, Space, Weights, anneal
 from .choices import Choices
 from .relaxation import Prices
 
-# Under 10 ms of work, between looks at the clock.
-_SLICE_MOVES = 100_000
+# In uses looked at: under 10 ms, between looks at the clock.
+_SLICE_WORK = 500_000
 _LEAST_SLICES = 20
+_OPTIONS_PER_JOB = 6
+_FEW_OPTIONS = 5000
 _COOLING = 0.2
-# The weights settle where this many nodes are overloaded on average.
-_OVERLOADED_NODES = 0.8
+_REPAIR_SWEEPS = 50
 # For each round of a race: how many settings are in it, and how many coolings each gets.
 _ROUNDS = ((10, 1), (3, 1), (1, 2))
 
@@ -38,7 +39,11 @@ class _Trial:
     discount: float
     rise: float
     plan: Ints
-    objective: float
+    objective: float = math.inf
+    # The weights settle where this many nodes are overloaded on average.
+    overloaded: float = 0.8
+    # The share of the gap by which the next makespan must be lower.
+    stride: float = 0.5
 
 
 def warm_up(method: str) -> None:
@@ -52,7 +57,10 @@ def race(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: R
     """Improve `best` from `start`, which need not fit. The first coolings make `sweeps` moves an option, at most."""
     trials = _draw_trials(choices, prices, start, best, run)
     for number, (count, coolings) in enumerate(_ROUNDS):
-        trials = sorted(trials, key=lambda trial: (trial.objective, -trial.reach))[:count]
+        trials = sorted(
+            trials,
+            key=lambda trial: (trial.objective, trial.reach * (1 if best.solution is not None else -1)),
+        )[:count]
         lap = run.part(1 / (len(_ROUNDS) - number + (count > 1)))
         for position, trial in enumerate(trials * coolings):
             if best.optimal or run.expired:
@@ -60,6 +68,14 @@ def race(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: R
             _cool(
                 choices, prices, trial, best, lap.part(1 / (count * coolings - position)), sweeps * 4**number
             )
+
+
+def repair(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: Run) -> None:
+    """Look for any plan that fits, with weights that only rise, among more and more options."""
+    for trial in _draw_trials(choices, prices, start, best, run)[1::2]:
+        if best.solution is None:
+            hasty = replace(trial, rise=1.05, overloaded=0.0)
+            _cool(choices, prices, hasty, best, run.part(0.4), _REPAIR_SWEEPS)
 
 
 def _draw_trials(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: Run) -> list[_Trial]:
@@ -77,15 +93,13 @@ def _draw_trials(choices: Choices, prices: Prices, start: Ints, best: Best[Ints]
         reach, discount = float(reduced[math.ceil(rank - 1e-6) - 1]), random.uniform(0.5, 0.85)
         scale = min(reach, 2 * (best.objective - prices.bound) / priced) * 2 ** random.uniform(-2, 0)
         rise = 1 + 2 ** random.uniform(-8, -3 if best.solution is None else -6)
-        trials.append(_Trial(reach, scale * (1.05 - discount), discount, rise, start, math.inf))
+        trials.append(_Trial(reach, scale * (1.05 - discount), discount, rise, start))
     return trials
 
 
 def _cool(choices: Choices, prices: Prices, trial: _Trial, best: Best[Ints], run: Run, sweeps: float) -> None:
     """One cooling from the trial's plan, which ends with its moves or with its time."""
-    taking_part = prices.reduced <= trial.reach
-    taking_part[trial.plan] = True
-    options = np.flatnonzero(taking_part)
+    options = _taking_part(choices, prices, trial, run)
     core, plan = choices.only(options), np.searchsorted(options, trial.plan)
     guide = core.cost + trial.discount * (core.uses * prices.of_nodes[core.nodes]).sum(axis=1)
     space, members = (
@@ -93,30 +107,43 @@ def _cool(choices: Choices, prices: Prices, trial: _Trial, best: Best[Ints], run
         _members(core, plan),
     )
     usual = prices.of_nodes * (1.25 - trial.discount) + 3 * trial.temperature / choices.mean_uses
-    sink = trial.rise ** (-_OVERLOADED_NODES / (len(usual) - _OVERLOADED_NODES))
+    sink = trial.rise ** (-trial.overloaded / (len(usual) - trial.overloaded))
     weights, kept = Weights(usual.copy(), trial.rise, sink), plan.copy()
     total, seconds, made, done = sweeps * len(options), run.seconds_left, 0, 0.0
-    moves = int(min(_SLICE_MOVES, total / _LEAST_SLICES + 1))
+    moves = int(min(_SLICE_WORK / (4 + core.uses.size / len(plan)), total / _LEAST_SLICES) + 1)
     while done < 1 and not (best.optimal or run.expired):
         gain_needed = -math.inf if choices.timed else float(core.cost[plan].sum() - trial.objective)
-        excess = core.loads(plan) - _room(choices, trial.objective, best.bound)
+        excess = core.loads(plan) - _room(choices, trial, best.bound)
         temperature, state = trial.temperature * _COOLING**done, int(run.random.integers(2**63))
         found = anneal(space, members, weights, plan, excess, kept, gain_needed, temperature, moves, state)
-        if found and core.fits(kept):
+        if found := found and core.fits(kept):
             trial.plan, trial.objective = options[kept], core.objective(kept)
             best.offer(trial.plan, trial.objective)
         np.clip(weights.of_nodes, usual / 100, usual * 1e6, out=weights.of_nodes)
-        made += moves
+        trial.stride = min(trial.stride * 2, 0.5) if found else max(trial.stride * 0.7, 0.02)
+        made += 1 if found and gain_needed == -math.inf else moves
         done = max(made / total, 1 - run.seconds_left / seconds if 0 < seconds < math.inf else 0)
     if math.isinf(trial.objective):
         trial.plan = options[plan]
 
 
-def _room(choices: Choices, makespan: float, bound: float) -> Floats:
-    """The capacities, where a machine's is a little below the makespan to beat."""
+def _taking_part(choices: Choices, prices: Prices, trial: _Trial, run: Run) -> Ints:
+    """The options within reach, thinned at random where they are many, as on identical machines."""
+    chosen = prices.reduced <= trial.reach
+    most = max(_OPTIONS_PER_JOB * choices.job_count, _FEW_OPTIONS)
+    if (count := np.count_nonzero(chosen)) > most:
+        chosen &= run.random.random(len(chosen)) < most / count
+    chosen[trial.plan] = True
+    return np.flatnonzero(chosen)
+
+
+def _room(choices: Choices, trial: _Trial, bound: float) -> Floats:
+    """The capacities, where a machine's is somewhat below the makespan to beat."""
     room = choices.room.copy()
-    if math.isfinite(makespan):
-        room[: choices.timed] = makespan - max((makespan - bound) / 10, 0.5 * choices.whole)
+    if choices.timed and math.isfinite(trial.objective):
+        room[: choices.timed] = trial.objective - max(
+            trial.stride * (trial.objective - bound), choices.whole / 2
+        )
     return room
 
 

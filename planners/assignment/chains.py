@@ -124,8 +124,10 @@ def anneal(
     moves: int,
     state: int,
 ) -> bool:
-    """Change `plan`, whose loads pass the capacities by `excess`. Returns whether `kept` got a plan that fits
-    and costs more than `gain_needed` less than this one."""
+    """Change `plan`, whose loads pass the capacities by `excess`, and return whether `kept` got a new plan.
+
+    That is one that fits, and saves more than `gain_needed` on `plan`. If any plan will do, the first ends it.
+    """
     starts, job_of, cost, guide, nodes, uses = space
     firsts, ends, entries, _ = members
     weight = weights.of_nodes
@@ -174,5 +176,7 @@ def anneal(
                     excess[nodes[left[link], side]] += uses[left[link], side]
                 plan[job] = left[link]
         if gain > gain_needed and _keep_if_it_fits(plan, kept, excess):
+            if gain_needed == -np.inf:
+                return True
             gain_needed, found = gain, True
     return found

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
@@ -42,26 +43,30 @@ class Choices:
         return self.capacity * (1 + TOLERANCE / 2)
 
     @cached_property
-    def _amounts(self) -> Floats:
+    def amounts(self) -> Floats:
+        """Each option's part in the objective."""
         return self.uses[:, 0] if self.timed else self.cost
 
     @cached_property
     def whole(self) -> bool:
         """Whether every plan's objective is a whole number."""
-        return bool(np.all(self._amounts == np.round(self._amounts)))
+        return bool(np.all(self.amounts == np.round(self.amounts)))
 
     @cached_property
     def unit(self) -> float:
         """A power of two near a typical amount. Programs count in it, since HiGHS's tolerances are absolute."""
-        least = np.abs(self._amounts[self.least(self._amounts)])
-        amounts = least[least > 0] if least.any() else np.abs(self._amounts[self._amounts != 0])
-        return float(2 ** np.floor(np.log2(np.median(amounts))) / 16) if len(amounts) else 1.0
+        least = np.abs(self.amounts[self.least(self.amounts)])
+        amounts = least[least > 0] if least.any() else np.abs(self.amounts[self.amounts != 0])
+        typical = np.median(amounts) if len(amounts) else 32.0
+        if self.timed:
+            typical = max(typical, least.max(initial=0.0) / 64, least.sum() / self.timed / 64)
+        return float(_power_of_two_above(typical / 32))
 
     @cached_property
     def row_units(self) -> Floats:
         """The same for each node's row. A machine's is `unit`."""
         limited = np.isfinite(self.capacity) & (self.capacity > 0)
-        return np.ldexp(1.0, np.frexp(np.where(limited, self.capacity / 256, self.unit / 2))[1])
+        return _power_of_two_above(np.where(limited, self.capacity / 256, self.unit / 2))
 
     @cached_property
     def mean_uses(self) -> Floats:
@@ -120,3 +125,7 @@ class Choices:
 
     def plan(self, point: Floats) -> Ints:
         return self.least(-point[: len(self.job)])
+
+
+def _power_of_two_above(numbers: ArrayLike) -> Floats:
+    return np.asarray(np.ldexp(1.0, np.frexp(numbers)[1]))

@@ -16,6 +16,17 @@ def solve_exactly(
     choices: Choices, run: Run, infeasible: str = NO_PLAN, start: Ints | None = None
 ) -> tuple[Ints, float]:
     """The best plan found in the time left, and the proved bound."""
+    plan, bound = _solve(choices, run, infeasible, start)
+    objective = choices.objective(plan)
+    if not 0 < objective < choices.unit or run.expired:
+        return plan, min(bound, objective)
+    # The optimum is lost in the tolerances. Without the options that are larger still, the unit is finer.
+    options = np.flatnonzero(choices.amounts <= objective)
+    plan, bound = solve_exactly(choices.only(options), run, infeasible, np.searchsorted(options, plan))
+    return options[plan], bound
+
+
+def _solve(choices: Choices, run: Run, infeasible: str, start: Ints | None) -> tuple[Ints, float]:
     program = choices.program(integer=True)
     while True:
         try:
@@ -41,7 +52,7 @@ def promising(choices: Choices, prices: Prices, best: Best[Ints]) -> Ints:
     gap = best.objective - choices.whole - prices.bound
     wanted = prices.reduced <= gap + 1e-9 * abs(best.objective)
     if choices.timed:
-        wanted &= choices.uses[:, 0] <= best.objective
+        wanted &= choices.amounts <= best.objective
     if best.solution is not None:
         wanted[best.solution] = True
     return np.flatnonzero(wanted)

@@ -4,7 +4,7 @@ Any prices give a bound, by Lagrangian relaxation, so none rests on the solver's
 by sifting: at nearly right prices most jobs have one clear choice, and only the close calls go to HiGHS.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .choices import Choices
 
 _DIRECT_OPTIONS = 12_000
 _PRICE_ROUNDS = 120
+_BLUR = 1e-3
 _CLOSE_CALLS_PER_NODE = 20
 
 
@@ -43,7 +44,18 @@ def _limits(choices: Choices) -> Floats:
     return np.append(np.zeros(choices.timed), choices.capacity[choices.timed :])
 
 
-def estimate_prices(choices: Choices, run: Run) -> Prices:
+def estimate_prices(choices: Choices, run: Run) -> tuple[Prices, Floats]:
+    """Nearly right prices, and reduced costs at them in which ties are broken so as to spread the jobs.
+
+    The amounts are blurred a little, or the jobs of identical machines would all go to the cheapest.
+    """
+    blur = _BLUR * np.random.default_rng(0).uniform(-1, 1, len(choices.job))
+    cost = choices.cost + blur * (0.0 if choices.timed else choices.unit)
+    blurred = _adjust_prices(replace(choices, cost=cost, uses=choices.uses * (1 + blur[:, None])), run)
+    return Prices.at(choices, blurred.of_nodes), blurred.reduced
+
+
+def _adjust_prices(choices: Choices, run: Run) -> Prices:
     """Raise the price of each node that is asked for too much and lower the others, by steps that adapt."""
     node_count = len(choices.capacity)
     spread = choices.unit if choices.timed else float(np.std(choices.cost)) if len(choices.job) else 0.0
@@ -67,9 +79,9 @@ def relax(choices: Choices, run: Run, infeasible: str = NO_PLAN) -> tuple[Floats
     run.report("solving the LP")
     if len(choices.job) <= _DIRECT_OPTIONS:
         return _solve_among(choices, np.ones(len(choices.job), dtype=bool), run, infeasible)
-    estimate = estimate_prices(choices, run)
-    order = np.argsort(estimate.reduced, kind="stable")
-    working = choices.point(choices.least(estimate.reduced))[: len(order)] > 0
+    _, reduced = estimate_prices(choices, run)
+    order = np.argsort(reduced, kind="stable")
+    working = choices.point(choices.least(reduced))[: len(order)] > 0
     close_calls = _CLOSE_CALLS_PER_NODE * len(choices.capacity)
     while True:
         working[order[: choices.job_count + close_calls]] = True

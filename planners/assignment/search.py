@@ -8,13 +8,15 @@ from ...solver.arrays import Ints
 from ..framework.best import Best
 from ..framework.programs import NO_PLAN
 from ..framework.run import NotFound, Run
-from .annealing import race
+from .annealing import race, repair
 from .choices import Choices
 from .exact import promising, search_near, try_to_prove
 from .relaxation import Prices, estimate_prices
 
 # With more options than this still in doubt, HiGHS seldom ends its proof in seconds.
 _PROVABLE_OPTIONS = 600
+# Up to this size a quick race comes first, whose plan may leave few options in doubt.
+_SMALL_OPTIONS = 20_000
 _QUICK_SWEEPS = 200
 _LONG_SWEEPS = 200_000
 
@@ -41,11 +43,16 @@ def search(
     start, prices = _start(choices, best, run, approximate)
     if fallback is not None:
         best.offer(fallback, choices.objective(fallback))
-    race(choices, prices, start, best, run.part(0.15), _QUICK_SWEEPS)
+    repair(choices, prices, start, best, run.part(0.5))
+    if len(choices.job) <= _SMALL_OPTIONS:
+        race(choices, prices, start, best, run.part(0.15), _QUICK_SWEEPS)
     options = promising(choices, prices, best)
-    if not best.done and (best.solution is None or len(options) - choices.job_count <= _PROVABLE_OPTIONS):
+    worth_trying = _SMALL_OPTIONS if best.solution is None else _PROVABLE_OPTIONS
+    if not best.done and len(options) - choices.job_count <= worth_trying:
         try_to_prove(choices, options, best, run.part(0.25), infeasible)
-    race(choices, prices, start, best, run.part(0.7), _LONG_SWEEPS)
+    race(
+        choices, prices, start, best, run.part(0.7 if len(options) <= _SMALL_OPTIONS else 0.85), _LONG_SWEEPS
+    )
     if not best.done and best.solution is None:
         try_to_prove(choices, options, best, run, infeasible)
     elif not best.done:
@@ -61,8 +68,8 @@ def _start(
     with suppress(NotFound):
         rounded = approximate(run.part(0.5))
     if rounded is None:
-        prices = estimate_prices(choices, run.part(0.3))
-        rounded = Rounded(choices.least(prices.reduced), prices, prices.bound)
+        prices, reduced = estimate_prices(choices, run.part(0.3))
+        rounded = Rounded(choices.least(reduced), prices, prices.bound)
     best.prove(rounded.bound)
     if choices.fits(rounded.plan):
         best.offer(rounded.plan, choices.objective(rounded.plan))

@@ -27,7 +27,7 @@ def fractional_search(choices: Choices, threshold: float, run: Run) -> Floats:
     following, free = np.full(uses.size + len(choices.capacity), -1), choices.capacity.copy()
     # Dense options go first, so that few steps are undone later.
     sizes = (uses / np.where(choices.capacity > 0, choices.capacity, 1.0)[choices.nodes]).sum(axis=1)
-    order = np.argsort(-values / (sizes + 1e-300) if len(sizes) else sizes, kind="stable")
+    order = np.argsort(-values / np.maximum(sizes, 1e-100), kind="stable")
     steps = 1
     while steps:
         steps = 0

@@ -9,6 +9,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ import numpy as np
 from ...solver.arrays import Floats, Ints
 from ..assignment.search import Rounded
 from ..framework.run import Infeasible, Run
-from ..rounding.moves import Coin, at_random, cheapest, floating
+from ..rounding.moves import Coin, at_random, cheapest, floating, snapped
 from ..schedule.makespan import Fractional, least_makespan
 from .model import Model
 from .rounding import settle, settle_fairly, walk
@@ -54,7 +55,7 @@ def sched_outlier(model: Model, run: Run) -> Rounded:
 
 def fair(model: Model, run: Run, *, for_all: bool) -> tuple[Ints, float]:
     """A random plan that gives all jobs their chances, or all but one, and the makespan T of its LP."""
-    relaxed = least_makespan(model.with_chances().schedule.choices, run, INFEASIBLE)
+    relaxed = fair_relaxation(model, run)
     edges, shares = _walk(model, relaxed.shares, run, derandomized=False)
     last = edges[floating(shares[edges])]
     pairs = model.schedule.pairs.only(last)
@@ -64,6 +65,21 @@ def fair(model: Model, run: Run, *, for_all: bool) -> tuple[Ints, float]:
         else settle(pairs, model.profit)
     )
     return _plan(model, shares, last[taken]), relaxed.makespan
+
+
+def fair_relaxation(model: Model, run: Run) -> Fractional:
+    """The LP in which each job runs by at least its chance: that part of it is a job that cannot be skipped."""
+    whole, chance = model.schedule.choices, model.chance[model.schedule.pairs.job]
+    optional, required = np.flatnonzero(chance < 1), np.flatnonzero((chance > 0) & ~model.skips)
+    origin, part = np.append(optional, required), np.append(1 - chance[optional], chance[required])
+    jobs, job = np.unique(
+        np.append(whole.job[optional], whole.job_count + whole.job[required]), return_inverse=True
+    )
+    split = replace(whole.only(origin), job_count=len(jobs), job=job, uses=whole.uses[origin] * part[:, None])
+    relaxed = least_makespan(split, run, INFEASIBLE, whole.amounts[origin])
+    return relaxed._replace(
+        shares=snapped(np.bincount(origin, relaxed.shares * part, len(chance)).astype(float))
+    )
 
 
 def _walk(model: Model, shares: Floats, run: Run, *, derandomized: bool) -> tuple[Ints, Floats]:

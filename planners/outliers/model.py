@@ -32,19 +32,6 @@ class Model:
     def left_to_chance(self) -> Bools:
         return (self.chance > 0) & (self.chance < 1)
 
-    def with_chances(self) -> "Model":
-        """For the LP alone: a row for each job, that its share of being skipped leaves it its chance."""
-        job, uncertain = self.schedule.pairs.job, self.left_to_chance
-        if not uncertain.any():
-            return self
-        row = np.maximum(np.cumsum(uncertain) - 1, 0)[job]
-        return replace(
-            self,
-            schedule=self.schedule.limited(
-                1 - self.chance[uncertain], row, 1.0 * (self.skips & uncertain[job])
-            ),
-        )
-
 
 def prepare(instance: Outliers) -> Model:
     machines, jobs, floor = (

@@ -22,7 +22,7 @@ from ..framework.solve import Options, solve
 from ..rounding.bipartite import round_bipartite
 from ..rounding.moves import at_random
 from ..schedule.makespan import least_makespan
-from .approx import INFEASIBLE, fair, sched_outlier
+from .approx import INFEASIBLE, fair, fair_relaxation, sched_outlier
 from .check import check, summary
 from .example import example
 from .model import Model, prepare
@@ -55,7 +55,7 @@ def _after_a_draw(method: _Method) -> _Method:
         try:
             answer = method(model.only(~(model.skips & drawn[model.schedule.pairs.job])), run)
         except Infeasible:
-            least_makespan(model.with_chances().schedule.choices, run, INFEASIBLE)
+            fair_relaxation(model, run)
             raise NotFound(
                 "the budget does not pay for the jobs that this seed drew; try the algorithm fair"
             ) from None

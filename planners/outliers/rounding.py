@@ -9,12 +9,14 @@ last step finds its orientations as a matching, which also covers a single job a
 shape that the five configurations omit.
 """
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
 from ...solver.arrays import Floats, Ints
-from ..rounding.moves import Coin, floating, snapped
+from ..rounding.moves import Coin, floating, move_along, snapped
 from ..rounding.polytope import rand_move
 from ..schedule.model import Pairs
 
@@ -26,6 +28,7 @@ def walk(pairs: Pairs, profit: Floats, shares: Floats, epsilon: float, coin: Coi
     """The vertex that the walk ends at. `pairs` are floating and skip nothing; `profit` is by job."""
     if not len(shares):
         return shares
+    shares = _thin_singles(pairs, profit, shares, coin)
     machine, job = (np.unique(ends, return_inverse=True)[1] for ends in (pairs.machine, pairs.job))
     machine_count, profit_row = machine.max() + 1, machine.max() + job.max() + 2
     rows = np.concatenate([machine, machine_count + job, np.full(len(job), profit_row)])
@@ -42,6 +45,24 @@ def walk(pairs: Pairs, profit: Floats, shares: Floats, epsilon: float, coin: Coi
                 snapped(np.where(np.abs(shares - 0.5) > 0.5 - _NOISE, np.round(shares), shares))
             )
         shares = moved
+
+
+def _thin_singles(pairs: Pairs, profit: Floats, shares: Floats, coin: Coin) -> Floats:
+    """The cheapest moves first: three jobs that float on one machine alone can keep its load and the profit."""
+    shares, waiting = shares.copy(), defaultdict[int, list[int]](list)
+    for single in _singles(pairs).tolist():
+        trio = waiting[pairs.machine[single]]
+        trio.append(single)
+        if len(trio) == 3:
+            rows = np.array([pairs.time[trio], profit[pairs.job[trio]]])
+            direction = np.linalg.svd(rows / np.maximum(rows.max(axis=1, keepdims=True), 1e-300))[2][-1]
+            move_along(shares, np.array(trio), direction, coin)
+            trio[:] = [each for each in trio if 0 < shares[each] < 1]
+    return shares
+
+
+def _singles(pairs: Pairs) -> Ints:
+    return np.flatnonzero(np.bincount(pairs.job)[pairs.job] == 1)
 
 
 def settle(pairs: Pairs, profit: Floats) -> Ints:
@@ -70,7 +91,7 @@ def settle_fairly(pairs: Pairs, profit: Floats, shares: Floats, random: np.rando
 
 def _poorer_of_two_singles(pairs: Pairs, profit: Floats) -> int | None:
     """Two jobs that float on one machine each have shares that sum to less than 1, so the richer covers both."""
-    singles = np.flatnonzero(np.bincount(pairs.job)[pairs.job] == 1)
+    singles = _singles(pairs)
     return int(singles[profit[pairs.job[singles]].argmin()]) if len(singles) == 2 else None
 
 

@@ -25,8 +25,9 @@ class Fractional(NamedTuple):
     prices: Prices
 
 
-def least_makespan(choices: Choices, run: Run, infeasible: str) -> Fractional:
-    times = choices.uses[:, 0]
+def least_makespan(choices: Choices, run: Run, infeasible: str, times: Floats | None = None) -> Fractional:
+    """`times` are those of the whole jobs, where the options stand for parts of jobs."""
+    times = choices.amounts if times is None else times
     shares, prices = relax(choices, run, infeasible)
     floor = max(prices.bound, choices.lowest(times).max(initial=0.0))
     best = Fractional(max(floor, times[shares > 0].max(initial=0.0)), shares, prices)
