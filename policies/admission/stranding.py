@@ -1,9 +1,9 @@
 """Places a demand where it strands least capacity, after "Beware of Fragmentation" by Weng et al.
 
-A node's *usable* capacity is how many copies of a job drawn from the workload it could still take: as many as
-its devices hold, but no more than its other resources can accompany at the workload's average proportions, and
-none if one does not fit. Averages are taken over the *family* of jobs that demand the same resources. A demand
-goes to the node and device whose usable capacity falls least. There is no guarantee.
+A node's *usable* capacity is how many copies of a job drawn from the workload it could still take: as many
+as its devices hold, but no more than its other resources can accompany at the workload's average
+proportions, and none if one does not fit. Averages are taken over the *family* of jobs that demand the same
+resources. A demand goes to the node and device whose usable capacity falls least. There is no guarantee.
 
 A decision scores only the nodes that changed since it last met this demand, and equal nodes only once.
 """

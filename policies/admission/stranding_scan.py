@@ -8,7 +8,7 @@ from ...solver.compiled import compiled
 
 # Plain tuples, since numba takes named ones slowly.
 Nodes = tuple[Floats, Floats, Ints, Ints, Floats, Ints]
-"""The ledger's `rounded_free`, `all_shares`, `first_device`, `device_counts`, `rounded_room`, `changed_at`."""
+"""The ledger's rounded_free, all_shares, first_device, device_counts, rounded_room and changed_at."""
 
 Table = tuple[Ints, Floats, Floats, Floats, Ints, Ints]
 """The workload: the resources that it demands; by resource and shape, the amount, and how many of the shape a
@@ -16,7 +16,7 @@ unit can accompany in the average mix; by shape, the weight and the selector's b
 the selectors that it matches."""
 
 Cache = tuple[Ints, Floats, int, int]
-"""The ledger's `states`; pairs of a tag and a score; and the salts of this demand's scores and of usable capacities."""
+"""The ledger's states; pairs of a tag and a score; the salts of the demand's scores and of the nodes' own."""
 
 # The rows of the work space: how many of each shape fit alone, in the average mix, and on one kind of device.
 _ALONE, _MIXED, _ON_DEVICES = range(3)
@@ -62,7 +62,7 @@ def _usable(
 def _count_on_devices(
     node: int, resource: int, taken: float, source: float, nodes: Nodes, needs: Floats, work: Floats
 ) -> None:
-    """How many of each shape the devices hold after `taken`. A `source` of 0 means the fullest that will do."""
+    """How many of each shape the devices hold after `taken`. A `source` of 0 is the fullest that will do."""
     _, all_shares, first_device, device_counts, _, _ = nodes
     first, count = first_device[resource, node], device_counts[resource, node]
     source = source or _next_share(all_shares, first, count, taken)
