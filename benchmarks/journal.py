@@ -1,5 +1,6 @@
 """The journal: restart time as it grows, and two daemons on PostgreSQL against one."""
 
+import shutil
 import sys
 import tempfile
 import time
@@ -19,7 +20,7 @@ from .tables import Table
 from .traffic import Producer, payloads
 
 _SIZES = (100_000, 1_000_000)
-_RESTARTS = 5
+_RESTARTS = 3
 _POOLS = ("east", "west")
 _REQUESTS_PER_POOL = 60_000
 
@@ -37,15 +38,21 @@ def run(data: Path | None) -> list[Table]:
 
 
 def restart(folder: Path, broker: Mosquitto) -> Table:
-    daemon, requests = Daemon(folder, {"edge": traffic.FACILITY}, broker.url), traffic.jobs_that_end()
-    rows, done = [], 0
-    for size in _SIZES:
+    daemons = [Daemon(folder / str(size), {"edge": traffic.FACILITY}, broker.url) for size in _SIZES]
+    requests = traffic.jobs_that_end()
+    for daemon, count in zip(daemons, (_SIZES[0], _SIZES[1] - _SIZES[0]), strict=True):
+        if daemon is not daemons[0]:
+            shutil.copytree(daemons[0].folder / "state", daemon.folder / "state")
         with daemon, Producer(broker.port, "edge") as producer:
-            producer.flood(payloads(requests, size - done, 500), 4)
-        # A restart is killed in turn, and saves no snapshot, so each has the same records to apply.
-        ready = median(_seconds_until_ready(daemon) for _ in range(_RESTARTS))
-        rows.append((size, ready, median(_seconds_to_recover(daemon.config) for _ in range(_RESTARTS))))
-        done = size
+            producer.flood(payloads(requests, count, 500), 4)
+            # What the broker still held would be answered by the next daemon, whichever that is.
+            time.sleep(1)
+    # A restart is killed in turn, and saves no snapshot, so each has the same records to apply.
+    rounds = [[_seconds_until_ready(daemon) for daemon in daemons] for _ in range(_RESTARTS)]
+    rows = [
+        (size, median(seconds), median(_seconds_to_recover(daemon.config) for _ in range(_RESTARTS)))
+        for size, daemon, seconds in zip(_SIZES, daemons, zip(*rounds, strict=True), strict=True)
+    ]
     return Table(
         "Restart time",
         "A `facility` pool under `auto` with 1,000 jobs live and a SQLite journal, after SIGKILL: from "

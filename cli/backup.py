@@ -30,5 +30,6 @@ def command(
     with open_journal(config.state, config.journal) as journal, output.progress("Copying"):
         counts = back_up(journal, destination)
     output.print_table(["pool", "decisions"], counts.items())
-    print(output.printable(f"\nWrote {destination}"))
+    print()
+    print(output.printable(f"Wrote {destination}"))
     print(f"To restore it, make it the {SqliteJournal.FILE} of an empty state folder.")

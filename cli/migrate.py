@@ -36,6 +36,7 @@ def command(
     ):
         counts = migrate(source, target)
     output.print_table(["pool", "decisions"], counts.items())
-    print(output.printable(f"\nMoved to {target.place}; {source.place} stays, but is no longer served."))
+    print()
+    print(output.printable(f"Moved to {target.place}; {source.place} stays, but is no longer served."))
     if url != config.journal:
         print(output.printable(f"Set `journal` in {path} to that URL before you start the daemon."))

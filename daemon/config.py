@@ -144,6 +144,8 @@ def load_config(path: Path) -> Config:
     try:
         file = convert(data, _File)
         _check_names(file)
+        if _beside(path, file.state).is_file():
+            raise InputError(f"state: {quote(file.state)} is a file; name a folder")
         return Config(
             path=path,
             state=_beside(path, file.state),

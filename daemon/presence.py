@@ -13,7 +13,7 @@ from importlib.metadata import version
 import msgspec
 import structlog
 
-from ..model.errors import AllocdError, quote
+from ..model.errors import AllocdError, InputError, quote
 from . import topics
 from .backoff import Backoff
 from .dialer import Dialer
@@ -66,7 +66,7 @@ class Presence:
 
     async def _attend(self) -> None:
         # A newcomer may share its name with the daemon it is about to yield to, which then corrects the will.
-        will = (self._topic, self._encode("offline"))
+        will = (self._topic, _encode(self._own, "offline"))
         everyone = topics.status(self._prefix, "+")
         connection = await self._dialer.connect(
             f"status:{self._own.run}", everyone, persistent=False, will=will
@@ -86,17 +86,24 @@ class Presence:
 
     async def _look_for_rivals(self, connection: Connection) -> None:
         """Retained statuses arrive before our own question comes back. A rival's is worth waiting on."""
-        connection.publish(self._topic, self._encode("starting"))
-        clock, suspect = asyncio.get_running_loop().time, False
+        connection.publish(self._topic, _encode(self._own, "starting"))
+        clock = asyncio.get_running_loop().time
+        suspects: list[Status] = []
         deadline = clock() + _ANSWER_SECONDS
         while clock() < deadline:
             for other, retained in await self._hear(connection):
-                if other.run == self._own.run and not suspect:
+                if other.run == self._own.run and not suspects:
                     deadline = 0.0
                 elif retained and self._is_rival(other):
-                    suspect = suspect or other.journal != self._own.journal
+                    if (other.journal, other.instance) != (self._own.journal, self._own.instance):
+                        suspects.append(other)
                 elif self._is_rival(other) and (other.status == "online" or self._came_first(other)):
                     raise self._yield_to(other)
+        # These died along with their broker, which never published their will.
+        for gone in suspects:
+            connection.publish(
+                topics.status(self._prefix, gone.instance), _encode(gone, "offline"), retain=True
+            )
 
     def _react(self, connection: Connection, other: Status, retained: bool) -> None:
         if retained:
@@ -118,17 +125,14 @@ class Presence:
         """A clean disconnection cancels the will, so say what it would have."""
         try:
             if self.cleared.is_set():
-                connection.publish(self._topic, self._encode("offline"), retain=True)
+                connection.publish(self._topic, _encode(self._own, "offline"), retain=True)
                 with contextlib.suppress(ConnectionLost, TimeoutError):
                     await asyncio.wait_for(connection.settle(), 1.0)
         finally:
             connection.close()
 
     def _announce(self, connection: Connection) -> None:
-        connection.publish(self._topic, self._encode("online"), retain=True)
-
-    def _encode(self, status: str) -> bytes:
-        return msgspec.json.encode(msgspec.structs.replace(self._own, status=status))
+        connection.publish(self._topic, _encode(self._own, "online"), retain=True)
 
     def _is_rival(self, other: Status) -> bool:
         partner = self._shared and other.journal == self._own.journal
@@ -146,8 +150,14 @@ class Presence:
         )
 
 
+def _encode(daemon: Status, status: str) -> bytes:
+    return msgspec.json.encode(msgspec.structs.replace(daemon, status=status))
+
+
 def _decode(message: Message) -> Status | None:
     try:
-        return msgspec.json.decode(message.payload, type=Status)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        status = msgspec.json.decode(message.payload, type=Status)
+        topics.check_level(status.instance, "instance")
+    except (msgspec.DecodeError, UnicodeError, RecursionError, InputError):
         return None
+    return status

@@ -35,6 +35,7 @@ def test_nodes_can_come_from_a_sheet_beside_the_config(allocd, tmp_path):
     ("keys", "words"),
     [
         ({"stat": "x"}, "unknown field 'stat'; did you mean 'state'"),
+        ({"state": "a.toml"}, "state: 'a.toml' is a file"),
         ({"pools": {}}, "there is no pool"),
         ({"pools": {"a/b": BINS}}, "'a/b' cannot be part of a topic"),
         ({"pools": {"status": BINS}}, "'status' is taken"),

@@ -125,6 +125,23 @@ def test_a_second_daemon_stops_and_the_first_goes_on(tmp_path, broker_url):
         assert first.metric("allocd_connection_errors_total") == 0
 
 
+def test_a_status_left_by_a_dead_daemon_is_corrected_and_stops_nobody(tmp_path, mosquitto):
+    left = {
+        "status": "online",
+        "instance": "old",
+        "version": "0",
+        "pools": ["edge"],
+        "journal": "x",
+        "run": "y",
+        "started": 0,
+    }
+    with Probe(mosquitto.url, "allocd/status/old") as probe:
+        probe.send(left, "allocd/status/old", retain=True)
+        assert probe.receive() == left
+        with Daemon(tmp_path, POOLS, mosquitto.url):
+            assert probe.receive() == left | {"status": "offline"}
+
+
 def test_damage_that_is_found_while_serving_stops_the_daemon(tmp_path, mosquitto, postgres):
     url = postgres.new_journal()
     with Daemon(tmp_path, POOLS, mosquitto.url, journal=url) as daemon, Probe(mosquitto.url) as probe:
