@@ -9,7 +9,7 @@ from ...model.errors import InputError, quote
 from ...solver.arrays import Bools
 from ..names import Names
 from ..ordering.model import edges
-from .paths import Dag
+from .paths import Dag, local_ratio
 from .schema import Deletion, Dependencies
 
 
@@ -41,4 +41,7 @@ def prepare(instance: Dependencies) -> Model:
     pairs, edge = np.unique(place[before] * len(names) + place[after], return_inverse=True)
     dag = Dag(len(names), pairs // len(names), pairs % len(names), np.bincount(edge, weight).astype(float), 0)
     longest = int(dag.depths(np.zeros(len(pairs), dtype=bool)).max())
-    return Model([names.names[job] for job in order], replace(dag, length=min(instance.stages, longest + 1)))
+    dag = replace(dag, length=min(instance.stages, longest + 1))
+    # No method deletes an edge that far outweighs a whole plan, and its size would drown the others' digits.
+    ceiling = 2 * dag.length * (dag.weight @ local_ratio(dag)[0]) or 1
+    return Model([names.names[job] for job in order], replace(dag, weight=np.minimum(dag.weight, ceiling)))

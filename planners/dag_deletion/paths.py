@@ -8,6 +8,7 @@ import numpy as np
 
 from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
+from ..units import unit_for
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def light_paths(dag: Dag, shares: Floats) -> Ints:
 
 def relax(dag: Dag, seconds: float = math.inf) -> tuple[Floats | None, float]:
     """The optimum of Figure 5.3 by cutting planes, or None if time ran out, and the bound proved so far."""
-    end, unit = time.monotonic() + seconds, float(dag.weight.mean()) if dag.weight.any() else 1.0
+    end, unit = time.monotonic() + seconds, unit_for(dag.weight)
     program, shares, bound = Program(), np.zeros(len(dag.weight)), 0.0
     program.add_variables(len(shares), dag.weight / unit)
     while len(paths := light_paths(dag, shares)):

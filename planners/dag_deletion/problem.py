@@ -45,10 +45,9 @@ def _start(dag: Dag, run: Run) -> Search:
     widths = np.minimum(dag.depths(np.zeros(len(dag.weight), dtype=bool)) + 1, dag.length)
     first = np.append(0, widths.cumsum())
     stages = np.arange(first[-1]) - np.repeat(first[:-1], widths)
-    labelling = Labelling(first, stages, dag.before, dag.after, np.ones_like(dag.before), dag.weight)
-    total = float(dag.weight @ np.ones(len(dag.weight)))
-    search = Search(labelling, Best(run, whole=not (dag.weight % 1).any()), lambda kept: total - kept)
     deleted, bound = local_ratio(dag)
+    labelling = Labelling(first, stages, dag.before, dag.after, np.ones_like(dag.before), dag.weight)
+    search = Search(labelling, Best(run, whole=not (dag.weight % 1).any()), counts_broken=True)
     search.offer(first[:-1] + dag.depths(deleted))
     search.best.prove(bound)
     return search

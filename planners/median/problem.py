@@ -20,15 +20,19 @@ from .rounding import round_opening
 from .schema import Centres, Median, RankFunction
 from .search import Search, refuse_if_infeasible
 from .space import Space
-from .swaps import scatter
+from .swaps import descend, scatter
 
 _FACTOR, _FACTOR_WITH_PENALTIES = 16, 360
+# No client is priced above this many times a whole plan.
+_CEILING = 1000
 
 
 def _approx(model: Model, run: Run) -> Answer[Centres]:
-    space, relaxation = model.space, Relaxation(model.space)
+    space = model.space
+    # The quick plan only gives the LP its scale and its first rows.
+    start = descend(space, scatter(space, run.random), run.part(0.2).deadline)
+    relaxation = Relaxation(space, start, _CEILING * space.cost(start))
     run.report("solving the LP")
-    relaxation.learn(scatter(space, run.random))
     status = relaxation.solve(run.seconds_left)
     refuse_if_infeasible(space, status)
     if status != "optimal" or relaxation.opening is None:
@@ -36,7 +40,8 @@ def _approx(model: Model, run: Run) -> Answer[Centres]:
     bound, opened = relaxation.bound, round_opening(space, relaxation.opening)
     if space.limits.is_knapsack:
         opened = _guess_dearest(space, relaxation, opened, run)
-    return Answer(model.solution(opened), bound, _guarantee(space), {"metric": space.is_metric})
+    guarantee = _guarantee(space, space.cost(opened), bound)
+    return Answer(model.solution(opened), bound, guarantee, {"metric": space.is_metric})
 
 
 def _guess_dearest(space: Space, relaxation: Relaxation, opened: Ints, run: Run) -> Ints:
@@ -53,17 +58,16 @@ def _guess_dearest(space: Space, relaxation: Relaxation, opened: Ints, run: Run)
     return opened
 
 
-def _guarantee(space: Space) -> str:
+def _guarantee(space: Space, cost: float, bound: float) -> str:
     if not space.is_metric:
         return "None: the distances are not a metric, since they are asymmetric or a detour is shorter."
-    if not space.limits.is_knapsack:
-        return (
-            f"Costs at most {_FACTOR_WITH_PENALTIES if space.has_penalties else _FACTOR} times the optimum."
-        )
-    budget = "Passes the budget by at most the cost of one site"
-    if space.has_penalties:
-        return f"{budget}. No factor is proved for a budget together with penalties."
-    return f"{budget}, and costs at most {_FACTOR} times the optimum."
+    budget = "Passes the budget by at most the cost of one site. " * space.limits.is_knapsack
+    if budget and space.has_penalties:
+        return f"{budget}No factor is proved for a budget together with penalties."
+    factor = _FACTOR_WITH_PENALTIES if space.has_penalties else _FACTOR
+    if cost > factor * bound:
+        return f"{budget}No factor is proved: the numbers span too many orders of magnitude for the LP."
+    return f"{budget}Costs at most {factor} times the optimum."
 
 
 def _exact(model: Model, run: Run) -> Answer[Centres]:

@@ -15,14 +15,27 @@ from ...solver.lp import Program, Status
 from .space import Space
 
 
-class Relaxation:
-    """`bound` is proved after every round. `opening` is the latest y."""
+def _unit(space: Space, start: Ints, ceiling: float) -> float:
+    """What a client typically pays, unless the largest price would then be too large for HiGHS."""
+    largest = space.price[space.distance < space.far].max(initial=0)
+    largest = min(max(largest, space.unserved[np.isfinite(space.reach)].max(initial=0)), ceiling) or 1.0
+    paid = space.price[:, start].min(axis=1, initial=np.inf)
+    paid = paid[(paid > 0) & (paid <= largest)]
+    return float(max(np.median(paid) if len(paid) else largest / 1000, largest * 1e-10))
 
-    def __init__(self, space: Space) -> None:
+
+class Relaxation:
+    """`bound` is proved after every round. `opening` is the latest y. `start` is any fair plan.
+
+    Prices are cut to `ceiling`. Above the cost of a known plan that leaves the MIP's optimum as it is, and it
+    keeps a huge distance, meant as "no link", from making HiGHS's bound untrue.
+    """
+
+    def __init__(self, space: Space, start: Ints, ceiling: float = math.inf) -> None:
         self._space = space
         self._site_count = len(space.sites)
-        typical = space.price[space.distance < space.far]
-        self._unit = float(typical.mean() if typical.any() else space.unserved.mean()) / 10
+        self._unit = _unit(space, start, ceiling)
+        self.ceiling = ceiling
         self._order = np.argsort(space.price, axis=1, kind="stable")
         self._sorted = np.column_stack([np.take_along_axis(space.price, self._order, axis=1), space.unserved])
         self._known: set[tuple[int, float]] = set()
@@ -32,12 +45,13 @@ class Relaxation:
         self._program.add_rows(len(space.needs), *np.nonzero(space.needs), lower=1)
         self.opening: Floats | None = None
         self.bound = float(self._sorted[:, 0].sum())
+        self._learn(start)
 
     def close(self, sites: Ints) -> None:
         """From now on, `bound` describes only plans without these sites."""
         self._program.set_bounds(sites, 0, 0)
 
-    def learn(self, opened: Ints) -> None:
+    def _learn(self, opened: Ints) -> None:
         """Add the rows that make the program exact at this plan."""
         self._add_cuts(self._indicator(opened), np.zeros(len(self._sorted)))
 
@@ -83,7 +97,7 @@ class Relaxation:
     def _point(self, opened: Ints | None) -> Floats | None:
         if opened is None or not len(opened):
             return None
-        self.learn(opened)
+        self._learn(opened)
         return np.append(self._indicator(opened), self._space.price[:, opened].min(axis=1) / self._unit)
 
     def _separate(self, point: Floats) -> bool:
@@ -93,7 +107,7 @@ class Relaxation:
 
     def _add_cuts(self, opening: Floats, paid: Floats) -> bool:
         filled = (opening[self._order].cumsum(axis=1) < 1 - 1e-6).sum(axis=1)
-        level = self._sorted[np.arange(len(paid)), filled]
+        level = np.minimum(self._sorted[np.arange(len(paid)), filled], self.ceiling)
         saving = np.maximum(level[:, None] - self._space.price, 0)
         short = np.flatnonzero(level - saving @ opening > paid + 1e-8 * self._unit)
         new = [client for client in short.tolist() if (client, level[client]) not in self._known]

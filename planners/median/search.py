@@ -8,12 +8,15 @@ from ..framework.best import Best
 from ..framework.programs import NO_PLAN
 from ..framework.run import Infeasible, Run
 from . import swaps
+from .lagrange import lagrangian_bound
 from .relaxation import Relaxation
 from .rounding import round_opening
 from .space import Space
 
 # Kicks without a gain, for each open site, before the MIP gets its turn.
 _PATIENCE = 3
+# With more pairs of client and site, the LP may not get far in its time.
+_LARGE = 500_000
 
 
 def refuse_if_infeasible(space: Space, status: Status) -> None:
@@ -30,8 +33,7 @@ class Search:
         self.best: Best[Ints] = Best(run, whole=space.has_whole_prices)
         self._current = swaps.descend(space, swaps.scatter(space, run.random), run.part(0.4).deadline)
         self._offer(self._current)
-        self._relaxation = Relaxation(space)
-        self._relaxation.learn(self._current)
+        self._relaxation = Relaxation(space, self._current, 2 * self.best.objective)
         self.best.prove(self._relaxation.bound)
 
     def relax(self) -> Status:
@@ -44,6 +46,8 @@ class Search:
 
     def improve(self) -> None:
         space, run = self._space, self._run
+        if space.price.size > _LARGE and self.best.solution is not None:
+            self.best.prove(lagrangian_bound(space, self.best.solution, run.part(0.2)))
         if self.relax() == "optimal" and self._relaxation.opening is not None:
             rounded = swaps.repair(space, round_opening(space, self._relaxation.opening))
             self._offer(swaps.descend(space, rounded, run.deadline))
@@ -52,13 +56,22 @@ class Search:
         self._kick(run, np.inf)
 
     def branch(self, run: Run) -> None:
-        if not self.best.done:
+        while not (self.best.optimal or run.expired):
+            if self._is_stale():
+                self._relaxation = Relaxation(self._space, self.best.found(), 2 * self.best.objective)
+                self._relaxation.solve(run.seconds_left / 2)
             opened, status = self._relaxation.solve_whole(self.best.solution, run.seconds_left)
             if opened is None:
                 refuse_if_infeasible(self._space, status)
-            else:
-                self._offer(opened)
-            self.best.prove(self._relaxation.bound)
+                return
+            self._offer(opened)
+            if not self._is_stale():
+                self.best.prove(self._relaxation.bound)
+                return
+
+    def _is_stale(self) -> bool:
+        """Whether the program's prices reach so far above the best plan that its bound may be untrue."""
+        return self._relaxation.ceiling > 100 * self.best.objective
 
     def _kick(self, run: Run, patience: float) -> None:
         space, opening, failures = self._space, self._relaxation.opening, 0

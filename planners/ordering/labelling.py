@@ -7,6 +7,7 @@ import numpy as np
 
 from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
+from ..units import unit_for
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Relaxation:
     def __init__(self, labelling: Labelling) -> None:
         self._labelling = labelling
         count = len(labelling.slot)
-        self.unit = float(labelling.weight.mean()) if labelling.weight.any() else 1.0
+        self.unit = unit_for(labelling.weight)
         self.program = Program("max")
         is_first = np.isin(np.arange(count), labelling.first)
         self.later = self.program.add_variables(count, lower=is_first, upper=1)

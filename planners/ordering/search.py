@@ -1,6 +1,5 @@
 """The search that `ordering` and `dag-deletion` share: annealing, and the MIP where that is small."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -21,21 +20,25 @@ _SMALL_MIP_ROWS = 3000
 class Search:
     labelling: Labelling
     best: Best[Ints]
-    # The objective of a plan that keeps this weight.
-    score: Callable[[float], float] = float
+    # Whether the objective is the weight that is broken, and not the weight that is kept.
+    counts_broken: bool = False
 
     def offer(self, chosen: Ints) -> None:
-        self.best.offer(chosen, self.score(self.labelling.value(chosen)))
+        self.best.offer(
+            chosen, float(self.labelling.weight @ (self.labelling.kept(chosen) != self.counts_broken))
+        )
 
     def branch(self, run: Run) -> None:
         if self.best.optimal:
             return
         relaxation = Relaxation(self.labelling)
         relaxation.program.set_integer(relaxation.later)
+        if self.counts_broken:
+            relaxation.program.set_offset(-self.labelling.weight.sum() / relaxation.unit)
         with suppress(NotFound):
             point, bound = solve_mip(relaxation.program, run, start=relaxation.point(self.best.found()))
             self.offer(relaxation.chosen(point))
-            self.best.prove(self.score(bound * relaxation.unit))
+            self.best.prove((-bound if self.counts_broken else bound) * relaxation.unit)
 
     def improve(self, run: Run) -> None:
         if self.labelling.row_count <= _SMALL_MIP_ROWS:

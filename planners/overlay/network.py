@@ -11,6 +11,7 @@ import numpy as np
 
 from ...solver.arrays import Bools, Floats, Ints
 from ...solver.lp import Program
+from ..units import tamed, unit_for
 
 ENOUGH = 1 - 1e-10
 # Scales the weight rows, so that what the solver tolerates is far below what the checker does.
@@ -39,11 +40,11 @@ class Network:
     @cached_property
     def costs(self) -> Floats:
         """Of the program's variables: reflectors, then feeds, then routes."""
-        return np.concatenate([self.open_cost, self.feed_cost, self.route_cost])
+        return tamed(np.concatenate([self.open_cost, self.feed_cost, self.route_cost]))
 
-    @property
+    @cached_property
     def unit(self) -> float:
-        return float(np.median(self.costs[self.costs > 0])) if self.costs.any() else 1.0
+        return unit_for(self.costs)
 
     def split(self, point: Floats) -> list[Floats]:
         return np.split(point, np.cumsum([len(self.fanout), len(self.feed_cost)]))

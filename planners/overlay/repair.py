@@ -14,7 +14,9 @@ def repair(network: Network, preferred: Bools) -> Bools | None:
     """Route every demand, those with the least choice first. A preferred route counts as free."""
     order = np.argsort(np.bincount(network.demand, network.weight), kind="stable")
     shares = network.open_cost / np.maximum(network.fanout, 1)
-    return _route(network, np.zeros_like(preferred), order, shares, network.feed_cost, ~preferred * 1.0)
+    return _route(
+        network, np.zeros_like(preferred), order, shares, network.feed_cost, (~preferred).astype(float)
+    )
 
 
 def reroute(network: Network, used: Bools, random: np.random.Generator) -> Bools | None:

@@ -33,7 +33,7 @@ def first_stage(network: Network, point: Floats, scale: float, run: Run) -> Floa
         run.check_time()
         routes = _draw(network, snapped(point), scale, run.random)
         opened, fed, _ = network.split(network.point(routes > 0))
-        cost = network.open_cost @ opened + network.feed_cost @ fed + 2 * network.route_cost @ routes
+        cost = network.costs @ np.concatenate([opened, fed, 2 * routes])
         weights = np.bincount(network.demand, network.weight * routes, network.demand_count)
         loads = np.bincount(network.reflector, routes, len(network.fanout))
         if (

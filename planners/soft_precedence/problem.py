@@ -19,6 +19,7 @@ from ..framework.run import Infeasible, Run
 from ..framework.solve import Options, solve
 from ..names import Names
 from ..ordering.model import edges
+from ..units import tamed, unit_for
 from .check import check, summary
 from .example import example
 from .schema import Project, Starts
@@ -46,16 +47,12 @@ def _prepare(instance: Project) -> Model:
     return Model(names.names, duration, min(instance.deadline, duration.sum()), before, after, weight)
 
 
-def _power_of_two(values: Floats) -> float:
-    """A unit near the typical value, by which division is exact."""
-    return float(2 ** np.floor(np.log2(values.mean()))) if values.any() else 1.0
-
-
 def _solve(model: Model, run: Run) -> Answer[Starts]:
-    time_unit, weight_unit = _power_of_two(model.duration), _power_of_two(model.weight)
+    weight = tamed(model.weight)
+    time_unit, weight_unit = unit_for(model.duration), unit_for(weight)
     program, latest, count = Program(), model.deadline - model.duration, len(model.weight)
     start = program.add_variables(len(latest), upper=latest / time_unit)
-    early = program.add_variables(count, model.weight / weight_unit)
+    early = program.add_variables(count, weight / weight_unit)
     program.add_rows(
         count,
         np.tile(np.arange(count), 3),
@@ -66,9 +63,7 @@ def _solve(model: Model, run: Run) -> Answer[Starts]:
     point, solution = solve_lp(program, run)
     starts = np.clip(point[start] * time_unit, 0, latest)
     plan = Starts(dict(zip(model.names, (starts - starts.min()).tolist(), strict=True)))
-    return Answer(
-        plan, max(solution.bound, 0) * time_unit * weight_unit, "Optimal: the linear program is exact."
-    )
+    return Answer(plan, max(solution.bound, 0) * time_unit * weight_unit)
 
 
 PROBLEM = Problem(

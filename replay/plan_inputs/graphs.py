@@ -1,6 +1,7 @@
 """GraphML and edge lists, read through networkx, for the problems on graphs."""
 
 import csv
+import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +15,8 @@ from . import Reader
 
 Attributes = dict[str, Any]
 
-_HEADERS = {("source", "target"), ("from", "to"), ("src", "dst"), ("before", "after")}
+_log = logging.getLogger(__name__)
+_HEADERS = (("source", "target"), ("from", "to"), ("src", "dst"), ("before", "after"), ("node1", "node2"))
 
 
 class Edge(NamedTuple):
@@ -86,13 +88,21 @@ def read_edge_list(path: Source, encoding: str | None = None, columns: Sequence[
     Spaces, tabs, commas or semicolons part the fields. A first line such as `from,to,cost` names the columns.
     """
     edges: list[Edge] = []
+    order: list[int] = []
+    delimiter = None
     for position, (number, line) in enumerate(_content_lines(path, encoding)):
         try:
-            fields, dictionary = _split(line)
-            if position == 0 and tuple(name.lower() for name in fields[:2]) in _HEADERS:
-                columns = fields[2:]
+            plain, brace, rest = line.partition("{")
+            if position == 0:
+                delimiter = next((mark for mark in "\t;," if mark in plain.strip()), None)
+            fields = _split(plain, delimiter)
+            if position == 0 and (order := _header_order(fields)):
+                columns = _named_columns([fields[place].lower() for place in order[2:]], columns)
             else:
-                edges.append(_edge(fields, dictionary, columns))
+                fields += [""] * (len(order) - len(fields))
+                edges.append(
+                    _edge([fields[place] for place in order] + fields[len(order) :], brace + rest, columns)
+                )
         except InputError as error:
             raise error.at(f"{name_of(path)}, line {number}") from None
     if not edges:
@@ -102,25 +112,37 @@ def read_edge_list(path: Source, encoding: str | None = None, columns: Sequence[
 
 def _content_lines(path: Source, encoding: str | None) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(iter_lines(path, encoding), 1):
-        content = line.partition(" #")[0].strip()
-        if content and content[0] not in "#%":
+        content = line.partition(" #")[0]
+        if content.strip(" \t,;") and content.lstrip()[:1] not in "#%":
             yield number, content
 
 
-def _split(line: str) -> tuple[list[str], str]:
-    plain, brace, rest = line.partition("{")
-    delimiter = next((mark for mark in "\t;," if mark in plain), None)
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None or (delimiter == "\t" and delimiter not in line):
+        return line.split()
     try:
-        fields = (
-            next(csv.reader([plain], delimiter=delimiter, skipinitialspace=True))
-            if delimiter
-            else plain.split()
-        )
+        fields = [
+            value.strip()
+            for value in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
     except csv.Error as error:
         raise InputError(str(error), "bad_format") from None
-    while fields and not fields[-1].strip():
+    while fields and not fields[-1]:
         fields.pop()
-    return [value.strip() for value in fields], brace + rest
+    return fields
+
+
+def _header_order(fields: list[str]) -> list[int]:
+    """The places of a header's columns, with those of the two ends first; empty if this is no header."""
+    names = [name.lower() for name in fields]
+    ends = next(([names.index(name) for name in pair] for pair in _HEADERS if {*pair} <= {*names}), None)
+    return [*ends, *(place for place in range(len(names)) if place not in ends)] if ends else []
+
+
+def _named_columns(names: list[str], expected: Sequence[str]) -> list[str]:
+    if names and {*expected, "weight", "distance"}.isdisjoint(names):
+        _log.warning("the header has no column %s, so every edge takes the default", " or ".join(expected))
+    return names
 
 
 def _edge(fields: list[str], dictionary: str, columns: Sequence[str]) -> Edge:

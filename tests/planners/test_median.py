@@ -7,8 +7,10 @@ import pytest
 from allocd.model.errors import InputError
 from allocd.model.schema import convert
 from allocd.planners import plan_median
+from allocd.planners.framework.run import Run
 from allocd.planners.median import rounding, stars, swaps
 from allocd.planners.median.check import check
+from allocd.planners.median.lagrange import lagrangian_bound
 from allocd.planners.median.limits import violated_sets
 from allocd.planners.median.model import prepare
 from allocd.planners.median.relaxation import Relaxation
@@ -52,9 +54,11 @@ def test_the_projected_lp_has_the_optimum_of_the_papers(seed):
     program.add_rows(
         len(pairs), np.tile(pairs, 2), np.append(served, pairs % 14), np.repeat([1, -1], len(pairs)), upper=0
     )
-    relaxation = Relaxation(space)
+    start = swaps.scatter(space, np.random.default_rng(0))
+    relaxation = Relaxation(space, start)
     assert relaxation.solve() == "optimal"
     assert relaxation.bound == pytest.approx(program.solve().objective)
+    assert 0.9 <= lagrangian_bound(space, start, Run.start()) / relaxation.bound <= 1 + 1e-9
 
 
 @pytest.mark.parametrize("kind", ["matroid", "penalties", "knapsack"])
@@ -169,6 +173,18 @@ def test_each_part_of_a_split_network_gets_a_centre_or_the_cause_is_named(method
     instance["nodes"][3]["penalty"] = 70
     plan = plan_median(instance | {"centres": 1}, method=method)
     assert (plan.objective, plan.solution.unserved) == (75, ["v3"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_huge_distance_that_stands_for_no_link_does_not_drown_the_others(seed):
+    table = np.random.default_rng(seed).integers(1, 30, (12, 12)).astype(float)
+    table[table > 12] = 1e9
+    optimum = min(table[:, sites].min(axis=1).sum() for sites in combinations(range(12), 4))
+    plan = plan_median(line(*range(12), centres=4, distances=table.tolist()), method="exact")
+    assert plan.objective == plan.bound == optimum < 1e9
+    assert (
+        plan_median(line(*range(12), centres=4, distances=table.tolist()), method="approx").bound <= optimum
+    )
 
 
 GROUPS = [{"name": "a", "sites": ["v0", "v1"], "limit": 1}, {"name": "b", "sites": ["v1", "v2"], "limit": 1}]

@@ -17,6 +17,7 @@ from allocd.planners.ordering.labelling import Relaxation
 from allocd.planners.ordering.model import prepare
 from allocd.planners.ordering.schema import Ordering, Slots
 from allocd.solver.lp import Program
+from tests.planners.cases import dag_deletion, soft_precedence
 from tests.planners.cases import ordering as case
 
 
@@ -124,3 +125,12 @@ def test_the_checkers_refuse_a_slot_out_of_range_and_a_chain_that_is_left():
     instance = convert(chain(*"abc", stages=2), Dependencies)
     assert deletion_check.check(instance, Deletion([], {"a": 1, "b": 2, "c": 2})).violations
     assert not deletion_check.check(instance, Deletion([("b", "c")], {"a": 1, "b": 2, "c": 2})).violations
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_huge_weight_that_stands_for_never_does_not_drown_the_others(seed):
+    for plan, family in ((plan_dag_deletion, dag_deletion), (plan_soft_precedence, soft_precedence)):
+        instance = family.generate(np.random.default_rng(seed))
+        instance["precedences"][0]["weight"] = 10**12
+        found = plan(instance, method="exact")
+        assert found.objective == found.bound == family.brute_force(instance)
