@@ -1,4 +1,4 @@
-"""`placement` on generalized assignment and `schedule` on Braun et al., beside HiGHS and CP-SAT; `approx` at scale."""
+"""`placement` and `schedule` beside HiGHS and CP-SAT, and `approx` at scale."""
 
 import time
 from contextlib import contextmanager
@@ -35,7 +35,7 @@ def _gap(folder: Path) -> Table:
             planners.plan_placement, read_input("placement", path, "orlib-gap"), time_limit=SECONDS
         )
         rows.append(_row(name, best_known, ours, _plain_mip(costs.T, uses.T, capacities)))
-    method = f"Cost above the best known after {SECONDS} s, on instances of Chu and Beasley and of Yagiura et al. {METHOD}"
+    method = f"Cost above the best known after {SECONDS} s (Chu and Beasley; Yagiura et al.). {METHOD}"
     return Table("placement: generalized assignment", method, ["instance", "best known", *_COLUMNS], rows)
 
 
@@ -47,7 +47,7 @@ def _braun(folder: Path) -> Table:
             planners.plan_schedule, read_input("schedule", folder / name, "etc"), time_limit=SECONDS
         )
         rows.append(_row(name, bound, ours, _plain_mip(0 * times, times, None)))
-    method = f"Makespan above the LP bound after {SECONDS} s, on instances of Braun et al. The rivals run as above."
+    method = f"Makespan above the LP bound after {SECONDS} s (Braun et al.). The rivals run as above."
     return Table("schedule: unrelated machines", method, ["instance", "LP bound", *_COLUMNS], rows)
 
 

@@ -60,7 +60,8 @@ def showing_progress(objective: str, seconds: float) -> Iterator[Callable[[Progr
 
     def listen(report: Progress) -> None:
         nonlocal latest
-        latest = Progress(*(old if new is None else new for old, new in zip(latest, report, strict=True)))
+        objective = latest.objective if report.objective is None else report.objective
+        latest = Progress(report.stage, objective, latest.bound if report.bound is None else report.bound)
 
     def show() -> None:
         while not ended.wait(_TERMINAL_PERIOD_SECONDS if terminal else _LOG_PERIOD_SECONDS):

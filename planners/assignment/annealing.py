@@ -1,8 +1,8 @@
 """Local search for `Choices`, steered by the LP's prices.
 
-Only options of small reduced cost take part. Moves pay for most of the capacity that they use at its price, as
-in a Lagrangian relaxation, which smooths the cliff at a full node. No one setting suits every input, so several
-are drawn and raced: the better ones go on, with more time.
+Only options of small reduced cost take part. Moves pay for most of the capacity that they use at its price,
+as in a Lagrangian relaxation, which smooths the cliff at a full node. No one setting suits every input, so
+several are drawn and raced: the better ones go on, with more time.
 """
 
 import math
@@ -54,7 +54,7 @@ def warm_up(method: str) -> None:
 
 
 def race(choices: Choices, prices: Prices, start: Ints, best: Best[Ints], run: Run, sweeps: float) -> None:
-    """Improve `best` from `start`, which need not fit. The first coolings make `sweeps` moves an option, at most."""
+    """Improve `best` from `start`, which need not fit. Coolings start at `sweeps` moves an option."""
     trials = _draw_trials(choices, prices, start, best, run)
     for number, (count, coolings) in enumerate(_ROUNDS):
         trials = sorted(
@@ -86,7 +86,7 @@ def _draw_trials(choices: Choices, prices: Prices, start: Ints, best: Best[Ints]
         reduced = np.array(
             [float(prices.of_nodes @ choices.mean_uses) / len(choices.capacity) or choices.unit]
         )
-    priced = max(1, np.count_nonzero(prices.of_nodes))
+    priced = max(1, int(np.count_nonzero(prices.of_nodes)))
     most = len(reduced) if best.solution is None else min(len(reduced), 60 * priced)
     trials = []
     for rank in np.geomspace(min(4 * priced, most / 2), most, count):

@@ -1,9 +1,9 @@
 """The inner loop of the local search: simulated annealing over ejection chains.
 
 A move gives a job another option. While that overloads a node, a random job there leaves for its best other
-option. Overloads are allowed, at a weight for each node that rises while it is overloaded and sinks otherwise,
-so the search stays near the edge of what fits (after Yagiura, Ibaraki and Glover, "An Ejection Chain Approach
-for the Generalized Assignment Problem").
+option. Overloads are allowed, at a weight for each node that rises while it is overloaded and sinks
+otherwise, so the search stays near the edge of what fits (after Yagiura, Ibaraki and Glover, "An Ejection
+Chain Approach for the Generalized Assignment Problem").
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Space(NamedTuple):
 
 
 class Members(NamedTuple):
-    """`entries[firsts[n] : ends[n]]` holds job x sides + side for the jobs on node n; `slots` is its inverse."""
+    """`entries[firsts[n] : ends[n]]` has job x sides + side for each job on node n. `slots` inverts it."""
 
     firsts: Ints
     ends: Ints
@@ -126,7 +126,8 @@ def anneal(
 ) -> bool:
     """Change `plan`, whose loads pass the capacities by `excess`, and return whether `kept` got a new plan.
 
-    That is one that fits, and saves more than `gain_needed` on `plan`. If any plan will do, the first ends it.
+    That is one that fits, and saves more than `gain_needed` on `plan`. If any plan will do, the first ends
+    it.
     """
     starts, job_of, cost, guide, nodes, uses = space
     firsts, ends, entries, _ = members

@@ -20,8 +20,8 @@ class Choices:
     Options are in the order of their jobs. One that has fewer nodes than there are sides is padded with uses
     of 0. A plan is an array that holds the option of each job.
 
-    The objective is the total cost. If the first `timed` nodes are machines, whose capacities are infinite, it
-    is their largest load instead, and every cost is 0. Machines stand on the first side.
+    The objective is the total cost. If the first `timed` nodes are machines, whose capacities are infinite,
+    it is their largest load instead, and every cost is 0. Machines stand on the first side.
     """
 
     job_count: int
@@ -54,7 +54,7 @@ class Choices:
 
     @cached_property
     def unit(self) -> float:
-        """A power of two near a typical amount. Programs count in it, since HiGHS's tolerances are absolute."""
+        """A power of two, some way below a typical amount. Programs count in it, for HiGHS's tolerances."""
         least = np.abs(self.amounts[self.least(self.amounts)])
         amounts = least[least > 0] if least.any() else np.abs(self.amounts[self.amounts != 0])
         typical = np.median(amounts) if len(amounts) else 32.0
@@ -75,8 +75,8 @@ class Choices:
         return np.where(takers > 0, self.loads(np.arange(len(self.job))) / np.maximum(takers, 1), 1.0)
 
     def only(self, options: Ints | Bools) -> "Choices":
-        job, cost, nodes, uses = (each[options] for each in (self.job, self.cost, self.nodes, self.uses))
-        return replace(self, job=job, cost=cost, nodes=nodes, uses=uses)
+        nodes, uses = self.nodes[options], self.uses[options]
+        return replace(self, job=self.job[options], cost=self.cost[options], nodes=nodes, uses=uses)
 
     def fit_alone(self) -> Bools:
         return np.asarray((self.uses <= self.room[self.nodes]).all(axis=1))
@@ -101,7 +101,7 @@ class Choices:
         return np.minimum.reduceat(scores, self.starts[:-1]) if self.job_count else np.zeros(0)
 
     def program(self, *, integer: bool = False) -> Program:
-        """Variables are the options and then any makespan. Rows are the nodes, in `row_units`, and the jobs."""
+        """Variables are the options and then any makespan. Rows are the nodes and then the jobs."""
         program, machines = Program(), np.arange(self.timed)
         # HiGHS refuses larger numbers. Cutting them down keeps every bound true.
         costs = np.minimum(self.cost / self.unit, _LARGEST_ENTRY)

@@ -1,7 +1,8 @@
 """The LP of `Choices`, and the prices of capacity that prove its bound.
 
-Any prices give a bound, by Lagrangian relaxation, so none rests on the solver's tolerances. A large LP is solved
-by sifting: at nearly right prices most jobs have one clear choice, and only the close calls go to HiGHS.
+Any prices give a bound, by Lagrangian relaxation, so none rests on the solver's tolerances. A large LP is
+solved by sifting: at nearly right prices most jobs have one clear choice, and only the close calls go to
+HiGHS.
 """
 
 from dataclasses import dataclass, replace

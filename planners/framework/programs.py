@@ -53,8 +53,8 @@ def search_neighbourhoods(
 
     Each step frees the variables `choose(point, size)`, holds the others, and solves the rest from the point.
     `size` counts whatever `choose` likes; it grows while steps are easy and shrinks when they are not. A step
-    that frees every variable proves a bound, which ends the search on a small input. `accept` may refuse a point
-    that is feasible only within HiGHS's tolerances.
+    that frees every variable proves a bound, which ends the search on a small input. `accept` may refuse a
+    point that is feasible only within HiGHS's tolerances.
     """
     whole = program.snapshot()
     while not (best.optimal or run.expired):

@@ -77,7 +77,7 @@ class Run:
             raise OutOfTime
 
     def timed(self, function: Callable[[A], B]) -> Callable[[A], B]:
-        """The function, looking at the clock before each call. Around a coin, it makes a rounding end in time."""
+        """The function, with a look at the clock before each call. A timed coin ends a rounding in time."""
 
         def watched(argument: A) -> B:
             self.check_time()

@@ -65,7 +65,7 @@ def solve(
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Reading a large input makes millions of objects and no cycle. Looking for cycles would triple its time."""
+    """A large input is millions of objects and no cycle. Looking for cycles would slow reading it."""
     enabled = gc.isenabled()
     gc.disable()
     try:

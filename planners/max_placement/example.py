@@ -1,4 +1,4 @@
-"""Training runs that each want GPUs and fast storage. A run is worth less when its data is in the other room."""
+"""Training runs that want GPUs and fast storage. A run is worth less with its data in the other room."""
 
 from itertools import product
 from typing import Any

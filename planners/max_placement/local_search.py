@@ -1,8 +1,8 @@
 """The fractional local search of "Coupled and k-Sided Placements", section 3.2.
 
-Each job holds a share of at most one option. A step takes a job out and raises its share of an option for as long
-as that pays, while each full node sheds its jobs of least value per unit. When no step gains the threshold, the
-value is at least 1 / (k + 1) of the optimum, less a threshold for each job (Theorem 3).
+Each job holds a share of at most one option. A step takes a job out and raises its share of an option for as
+long as that pays, while each full node sheds its jobs of least value per unit. When no step gains the
+threshold, the value is at least 1 / (k + 1) of the optimum, less a threshold for each job (Theorem 3).
 
 Departure: a job that two nodes would both shed counts twice against a step. The proof counts it so too.
 """
@@ -95,8 +95,8 @@ def _best_share(
     victims: Ints,
     ends: Floats,
 ) -> tuple[float, float]:
-    """How far to raise the option, and what that gains. Side s sheds `victims[s]`, or uses free room if that is
-    its list's head, until the share is `ends[s]`."""
+    """How far to raise the option, and what that gains. Side s sheds `victims[s]`, or uses free room if that
+    is its list's head, until the share is `ends[s]`."""
     sides, job = len(victims), job_of[option]
     for side in range(sides):
         entry = option * sides + side

@@ -1,4 +1,4 @@
-"""A `max-placement` input as a placement: a value is a negative cost, and each job has an option to stay out."""
+"""A `max-placement` input as a placement: values are negative costs, and staying out is an option."""
 
 from dataclasses import dataclass, replace
 

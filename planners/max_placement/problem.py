@@ -50,7 +50,8 @@ def _search_and_round(model: Model, run: Run) -> tuple[Ints, str]:
 
 def _guarantee(factor: float, *, surely: bool) -> str:
     value = "a value" if surely else "an expected value"
-    return f"Honours every capacity, with {value} of at least 1/{math.ceil(round(factor * 100, 6)) / 100:g} of the optimum."
+    factor = math.ceil(round(factor * 100, 6)) / 100
+    return f"Honours every capacity, with {value} of at least 1/{factor:g} of the optimum."
 
 
 def _local_search(model: Model, run: Run) -> Answer[Placed]:

@@ -1,9 +1,9 @@
 """Randomized rounding with alteration for packing programs with sparse columns.
 
-From Bansal, Korula, Nagarajan and Srinivasan, "On k-Column Sparse Packing Programs", as section 3.1 of "Coupled
-and k-Sided Placements" uses it. An option is drawn with a small multiple of its share. It is dropped if, on one of
-its rows, the drawn options that are at least as large overflow. The LP must allow at most one big option, of more
-than half the capacity, on each node.
+From Bansal, Korula, Nagarajan and Srinivasan, "On k-Column Sparse Packing Programs", as section 3.1 of
+"Coupled and k-Sided Placements" uses it. An option is drawn with a small multiple of its share. It is dropped
+if, on one of its rows, the drawn options that are at least as large overflow. The LP must allow at most one
+big option, of more than half the capacity, on each node.
 
 Departure: the best of several draws is taken, which only raises the expected value.
 """
@@ -18,7 +18,7 @@ _DRAWS = 32
 
 
 def rate_and_ratio(rows_per_column: int) -> tuple[float, float]:
-    """The best multiple 1 / (alpha k) to draw with, and the LP's value over the expected value: 15.74 for k = 3."""
+    """The best multiple 1 / (alpha k) to draw with, and the LP's value over the expected value."""
     rates = np.linspace(0.001, 0.45, 2000)
     kept = rates * (1 - rates * (1 + np.cbrt(2 * rates))) ** rows_per_column
     return float(rates[kept.argmax()]), float(1 / kept.max())

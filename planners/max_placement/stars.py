@@ -1,8 +1,8 @@
 """Rounds the local search's shares on one side or two ("Coupled and k-Sided Placements", Lemma 9, Theorem 5).
 
-At a vertex, each fractional job can be labelled with a node of its own. The jobs labelled on one side then form
-stars around the other side's nodes, and each star keeps half of its value as a knapsack does. The best of the
-whole jobs and the two sets of stars has a fifth of the fractional value.
+At a vertex, each fractional job can be labelled with a node of its own. The jobs labelled on one side then
+form stars around the other side's nodes, and each star keeps half of its value as a knapsack does. The best
+of the whole jobs and the two sets of stars has a fifth of the fractional value.
 """
 
 from collections import defaultdict

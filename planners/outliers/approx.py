@@ -1,8 +1,9 @@
 """Sched-Outlier and its two fair variants (Saha, Theorems 4.2.1 and 4.2.2).
 
-Departure: the paper guesses every costly pair of the optimum beforehand, in n^(1 / epsilon^2) ways. Here a guess
-is made only when a rounded plan costs too much, on the dearest pair that floated, and guesses are tried in the
-order of their LP makespans. The first plan within (1 + epsilon) times the budget thus has the same guarantee.
+Departure: the paper guesses every costly pair of the optimum beforehand, in n^(1 / epsilon^2) ways. Here a
+guess is made only when a rounded plan costs too much, on the dearest pair that floated, and guesses are tried
+in the order of their LP makespans. The first plan within (1 + epsilon) times the budget thus has the same
+guarantee.
 """
 
 import heapq
@@ -68,7 +69,7 @@ def fair(model: Model, run: Run, *, for_all: bool) -> tuple[Ints, float]:
 
 
 def fair_relaxation(model: Model, run: Run) -> Fractional:
-    """The LP in which each job runs by at least its chance: that part of it is a job that cannot be skipped."""
+    """The LP in which each job runs by its chance at least: that part of it cannot be skipped."""
     whole, chance = model.schedule.choices, model.chance[model.schedule.pairs.job]
     optional, required = np.flatnonzero(chance < 1), np.flatnonzero((chance > 0) & ~model.skips)
     origin, part = np.append(optional, required), np.append(1 - chance[optional], chance[required])

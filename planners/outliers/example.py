@@ -1,4 +1,4 @@
-"""Test suites, in minutes, before a merge. They must catch 85 of the 100 bugs that all of them caught last year."""
+"""Test suites, in minutes, before a merge. They must catch 85 of the 100 bugs caught last year."""
 
 from typing import Any
 

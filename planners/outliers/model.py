@@ -45,7 +45,7 @@ def prepare(instance: Outliers) -> Model:
     within_reach = profit[np.unique(running.job)].sum()
     if within_reach < floor * (1 - TOLERANCE / 2):
         raise Infeasible(
-            f"the jobs that can run bring a profit of {within_reach:.10g} in all, and min_profit is {floor:.10g}"
+            f"min_profit is {floor:.10g}, but all the jobs that can run bring {within_reach:.10g}"
         )
     pairs = _with_skips(running, np.flatnonzero(chance < 1))
     model = schedule.Model.unlimited(machines, [job.name for job in jobs], pairs)

@@ -1,7 +1,8 @@
 """The methods of `outliers`.
 
 One plan cannot show a probability. So where jobs have chances between 0 and 1, every method but the fair
-algorithms first draws, by dependent rounding, the jobs that must run under this seed, and then plans for those.
+algorithms first draws, by dependent rounding, the jobs that must run under this seed, and then plans for
+those.
 """
 
 from collections.abc import Callable, Mapping
@@ -84,8 +85,8 @@ def _fair(model: Model, run: Run, for_all: bool) -> Answer[Selected]:
         ("Each job", 3.0, 2.0) if for_all else ("Each job but one", 2 + epsilon, 2 + 1 / epsilon)
     )
     guarantee = (
-        f"{who} runs with at least its chance. Reaches min_profit, with a makespan at most {longer:g} times the"
-        f" fair bound and an expected cost at most {dearer:g} times the budget."
+        f"{who} runs with at least its chance. Reaches min_profit, with a makespan at most {longer:g}"
+        f" times the fair bound and an expected cost at most {dearer:g} times the budget."
     )
     # One lucky plan may beat the bound of a lottery, but not that of the problem without chances.
     bound = (

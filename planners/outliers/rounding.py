@@ -48,7 +48,7 @@ def walk(pairs: Pairs, profit: Floats, shares: Floats, epsilon: float, coin: Coi
 
 
 def _thin_singles(pairs: Pairs, profit: Floats, shares: Floats, coin: Coin) -> Floats:
-    """The cheapest moves first: three jobs that float on one machine alone can keep its load and the profit."""
+    """Quick moves first: three jobs that float on one machine alone can keep its load and the profit."""
     shares, waiting = shares.copy(), defaultdict[int, list[int]](list)
     for single in _singles(pairs).tolist():
         trio = waiting[pairs.machine[single]]
@@ -81,8 +81,10 @@ def settle(pairs: Pairs, profit: Floats) -> Ints:
 
 
 def settle_fairly(pairs: Pairs, profit: Floats, shares: Floats, random: np.random.Generator) -> Ints:
-    """The pairs to take so that no job's probability falls: each job's cheapest, which is at most two a machine
-    beyond its load. Departure: the richer of two single jobs always runs, or the profit could fall short."""
+    """The pairs to take so that no job's probability falls: the cheapest of each job.
+
+    Departure: the richer of two single jobs always runs, or the profit could fall short.
+    """
     order = np.lexsort((pairs.cost, pairs.job))
     taken = order[np.unique(pairs.job[order], return_index=True)[1]]
     spare = _poorer_of_two_singles(pairs, profit)
@@ -90,7 +92,7 @@ def settle_fairly(pairs: Pairs, profit: Floats, shares: Floats, random: np.rando
 
 
 def _poorer_of_two_singles(pairs: Pairs, profit: Floats) -> int | None:
-    """Two jobs that float on one machine each have shares that sum to less than 1, so the richer covers both."""
+    """If two jobs float on one machine each, their shares sum to less than 1: the richer covers both."""
     singles = _singles(pairs)
     return int(singles[profit[pairs.job[singles]].argmin()]) if len(singles) == 2 else None
 

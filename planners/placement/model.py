@@ -86,7 +86,7 @@ def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
         message = f"must name one node of each side ({sides}), got {quote(list(uses[option]))}"
         raise InputError(message).at(f"jobs[{job[option]}].options[{position[option]}].uses")
     order = np.argsort(_side_numbers(nodes)[node_table], axis=1, kind="stable")
-    node_table, use_table = (np.take_along_axis(each, order, axis=1) for each in (node_table, use_table))
+    node_table, use_table = np.take_along_axis(node_table, order, 1), np.take_along_axis(use_table, order, 1)
     capacity = np.array([node.capacity for node in nodes])
     choices = Choices(len(jobs), job, costs, node_table, use_table, capacity)
     fitting = choices.fit_alone()

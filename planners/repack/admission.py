@@ -1,9 +1,9 @@
 """Repacks an admission pool onto fewer nodes.
 
-An attempt takes the nodes in turn, draining ones and then those with few jobs, and tries to empty each. A job goes
-where it fits best; if it fits nowhere, smaller jobs may first move out of its way. Every move is made in the
-pool's own ledger, so it is exact, and the moves work in their order. No job moves twice or loses value. Attempts
-are repeated with random orders, until the bound is met or they stop gaining.
+An attempt takes the nodes in turn, draining ones and then those with few jobs, and tries to empty each. A job
+goes where it fits best; if it fits nowhere, smaller jobs may first move out of its way. Every move is made in
+the pool's own ledger, so it is exact, and the moves work in their order. No job moves twice or loses value.
+Attempts are repeated with random orders, until the bound is met or they stop gaining.
 """
 
 from collections.abc import Iterable
@@ -68,8 +68,8 @@ class AdmissionRepacker:
         answer = self._engine.answer_job(step.job, step.new.placement, None)
         origin, target = (self._names(node for node, _ in holding.uses) for holding in (step.old, step.new))
         if step.job.options:
-            return Move(answer.id or "", origin, target, answer.option, answer.devices)
-        return Move(answer.id or "", origin[0], target[0], devices=answer.devices)
+            return Move(step.job.request.id, origin, target, answer.option, answer.devices)
+        return Move(step.job.request.id, origin[0], target[0], devices=answer.devices)
 
 
 def _attempt(shuffle: Shuffle, run: Run, *, plain: bool) -> Iterable[None]:
@@ -100,7 +100,7 @@ def _attempt(shuffle: Shuffle, run: Run, *, plain: bool) -> Iterable[None]:
 
 
 def _fewest_nodes(shuffle: Shuffle) -> int:
-    """A lower bound, from the largest nodes of each resource and from the moves that emptying a node takes."""
+    """A lower bound, from each resource's largest nodes and from the moves that emptying a node takes."""
     ledger, jobs = shuffle.ledger, shuffle.jobs.values()
     usable = ledger.cluster.active | shuffle.in_use
     needed = np.zeros(len(ledger.cluster.resources))

@@ -44,7 +44,7 @@ class _State:
         self.plan[job] = option
 
     def best_option(self, job: int, toll: float, *, barred: int = -1, paid: int = -1) -> int:
-        """The job's option that adds the least, off the node `barred` if it can be, and with `paid` as if open."""
+        """The job's option that adds the least. It avoids the node `barred`, and counts `paid` as open."""
         layout, held = self.layout, self.plan[job]
         first, end = layout.choices.starts[job : job + 2]
         nodes, loads = layout.node[first:end], self.loads / self._softness

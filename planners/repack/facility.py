@@ -1,6 +1,7 @@
 """Repacks a facility pool for its own objective: local search, and then MIPs on neighbourhoods.
 
-A job may stay on a draining node, but none moves to one. Among equally good plans, one with few moves is chosen.
+A job may stay on a draining node, but none moves to one. Among equally good plans, one with few moves is
+chosen.
 """
 
 from collections.abc import Callable, Iterable
@@ -106,7 +107,7 @@ def _with_fewer_moves(
     program.add_row(variables, costs, upper=objective / unit * (1 + 1e-10))
     program.set_costs(variables, -1.0 * np.isin(variables, layout.home))
     points: Best[Floats] = Best(replace(run, listener=None), whole=True)
-    points.offer(_point(layout, plan, unit), -np.count_nonzero(plan == layout.home))
+    points.offer(_point(layout, plan, unit), -int((plan == layout.home).sum()))
     points.prove(-len(plan))
 
     def no_worse(point: Floats) -> bool:
@@ -144,7 +145,7 @@ def _point(layout: Layout, plan: Ints, unit: float) -> Floats:
 
 
 def _around_nodes(layout: Layout, run: Run) -> Callable[[Floats, int], Ints]:
-    """Frees about `size` jobs, those of the fullest node and of random ones, to move among a few more nodes."""
+    """Frees `size` jobs, of the fullest node and of random ones, to move among a few nodes."""
     choices, node_count = layout.choices, len(layout.open_cost)
 
     def choose(point: Floats, size: int) -> Ints:

@@ -11,7 +11,7 @@ from ..assignment.choices import Choices
 
 @dataclass(frozen=True)
 class Layout:
-    """A use in `choices` is a load over capacity, times the congestion weight. `home` is the plan as it stands."""
+    """A use is a load over capacity, times the congestion weight. `home` is the plan as it stands."""
 
     choices: Choices
     open_cost: Floats

@@ -26,7 +26,7 @@ def round_bipartite(left: Ints, right: Ints, point: Floats, coin: Coin) -> Bools
     for start in list(graph):
         while graph[start]:
             edges = np.array(_cycle_or_maximal_path(graph, start))
-            move_along(point, edges, (-1.0) ** np.arange(len(edges)), coin)
+            move_along(point, edges, np.resize(np.array([1.0, -1.0]), len(edges)), coin)
             for edge in edges[~floating(point[edges])].tolist():
                 del graph[int(left[edge])][edge], graph[~int(right[edge])][edge]
     return point > 0

@@ -1,7 +1,7 @@
 """Rounding a bipartite graph so that degrees and loads both hold: Sched-Cap (Saha, Theorem 4.1.1).
 
-Departure: a degree is held between its floor and its ceiling from the start. That is within any limit that the
-fractional point meets, so the limits need not be known here.
+Departure: a degree is held between its floor and its ceiling from the start. That is within any limit that
+the fractional point meets, so the limits need not be known here.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,9 @@ _WHOLE = 1e-7
 def round_with_loads(left: Ints, right: Ints, weights: Floats, point: Floats, coin: Coin) -> Bools:
     """Which edges to keep, where edge e joins `left[e]` to `right[e]` and has the value `point[e]`.
 
-    Every vertex's degree is its fractional degree, rounded up or down. The weight at a right vertex changes by
-    less than that of its heaviest fractional edge. A random coin keeps each edge with the probability of its value.
+    Every vertex's degree is its fractional degree, rounded up or down. The weight at a right vertex changes
+    by less than that of its heaviest fractional edge. A random coin keeps each edge with the probability of
+    its value.
     """
     point = snapped(point)
     edges = np.flatnonzero(floating(point))

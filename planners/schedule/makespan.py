@@ -1,8 +1,8 @@
 """The least makespan T at which the LP without jobs longer than T has a solution.
 
 This is the bound of Lenstra, Shmoys and Tardos, "Approximation Algorithms for Scheduling Unrelated Parallel
-Machines". Their binary search runs here over the jobs' times, with an LP that minimises the makespan, so it is
-exact and mostly ends after one LP.
+Machines". Their binary search runs here over the jobs' times, with an LP that minimises the makespan, so it
+is exact and mostly ends after one LP.
 """
 
 import math

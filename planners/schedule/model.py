@@ -101,7 +101,7 @@ def read_pairs(machines: list[str], jobs: Sequence[Job], budget: float | None) -
 
 def check_every_job_has_a_pair(jobs: Sequence[Job], job_of_pair: Ints) -> None:
     for position in np.flatnonzero(np.bincount(job_of_pair, minlength=len(jobs)) == 0):
-        job = jobs[position]
+        job = jobs[int(position)]
         cause = (
             "names no machine"
             if job.time == {}

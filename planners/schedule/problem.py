@@ -1,7 +1,8 @@
 """The methods of `schedule`.
 
-`approx` is Sched-Cap of Saha, "Approximation Algorithms for Resource Allocation", section 4.1, derandomized: it
-keeps every job limit and the budget, with a makespan below twice the LP's. Its rounding is `rounding/loads.py`.
+`approx` is Sched-Cap of Saha, "Approximation Algorithms for Resource Allocation", section 4.1, derandomized:
+it keeps every job limit and the budget, with a makespan below twice the LP's. Its rounding is
+`rounding/loads.py`.
 """
 
 from collections.abc import Mapping
@@ -32,7 +33,7 @@ def _round(model: Model, run: Run) -> Rounded:
     makespan, shares, prices = least_makespan(model.choices, run, _INFEASIBLE)
     pairs = model.pairs
     kept = round_with_loads(pairs.job, pairs.machine, pairs.time, shares, run.timed(cheapest(pairs.cost)))
-    return Rounded(model.choices.plan(kept * 1.0), prices, makespan)
+    return Rounded(model.choices.plan(kept.astype(float)), prices, makespan)
 
 
 def _answer(model: Model, plan: Ints, bound: float, guarantee: str = "") -> Answer[Scheduled]:

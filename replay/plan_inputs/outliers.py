@@ -1,4 +1,4 @@
-"""Expected times to compute, where each job has a profit of 1. The setting `min_profit` says how many must run."""
+"""Expected times to compute. Each job has a profit of 1, so `min_profit` is how many must run."""
 
 from .schedule import read_etc
 

@@ -13,7 +13,7 @@ from tests.daemon.support import write_config
 
 @pytest.fixture
 def repack(allocd, tmp_path):
-    """Decides the requests into a journal. Gives the decisions, and a function that runs the command on it."""
+    """Decides the requests into a journal. Gives the decisions, and the command on that journal."""
 
     def start(pool, requests):
         config, definition = (
