@@ -61,7 +61,10 @@ def remarks(comparison: Comparison) -> Iterator[str]:
         yield f"Exact: the search ended early; the offline optimum lies between {low} and {high}."
     if guaranteed := [row.policy for row in comparison.policies if row.guarantee_holds]:
         yield f"A worst-case guarantee covers this stream under: {', '.join(guaranteed)}."
-    if {"least-allocated", "most-allocated", "nomad-binpack"} & {row.policy for row in comparison.policies}:
+    rows = comparison.policies
+    if 0 < len(rows[0].allocated) <= _SHOWN_RESOURCES and any(row.rejections for row in rows):
+        yield "A job without a value counts 1 whatever its size, so read the resources used too."
+    if {"least-allocated", "most-allocated", "nomad-binpack"} & {row.policy for row in rows}:
         yield "The baselines named after Kubernetes and Nomad are their scoring rules, not those systems."
 
 

@@ -116,6 +116,12 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(allocd, tmp_path, 
     assert len(source) < 200_000
 
 
+def test_an_admission_pool_shows_the_share_of_each_resource_in_use(allocd):
+    lines = [ENDS_A_REJECTED_JOB[0], {"id": "p", "demand": {"cpu": "500m"}}]
+    out = compare(allocd, lines, "--policies", "first-fit")
+    assert "cpu used" in out and "25.0%" in out
+
+
 def test_a_report_counts_jobs_where_nothing_has_a_load(allocd):
     assert "so this counts jobs" in compare(allocd, RENT_OR_BUY, "--html", "-", "--policies", "greedy")
 
