@@ -68,7 +68,7 @@ def _fill_up_table(data: Path) -> Table:
     return Table(
         "Admission: the Alibaba fill-up test",
         f"Percent of 6,212 GPUs allocated after demand has reached 130%, as a mean of {SEEDS} seeds. "
-        "The record is fragmentation gradient descent (Weng et al., 2023), which knows the workload beforehand.",
+        "The record is fragmentation gradient descent (Weng et al., 2023), which is told the workload.",
         ["pod list", "published best fit", "`best-fit`", "published record", "`auto`", "`auto`, worst seed"],
         rows,
     )

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from ..cluster import Cluster
+from ..cluster import Cluster, is_short
 from ..jobs import Job, add_value
 from .detailed import DetailedJobs
 from .pooled import PooledJob, PooledJobs
@@ -33,7 +33,7 @@ class Period:
         self._solved = None
         self._unfiled.append((job, pooled))
         self._unfiled_options += len(job.options) or 1
-        if self._unfiled_options > _UNFILED_OPTIONS:
+        if self._unfiled_options > _UNFILED_OPTIONS or not is_short(job.where):
             self._file()
 
     def solve(self) -> Decimal:
