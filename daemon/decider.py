@@ -1,7 +1,7 @@
 """Payloads in, committed answers out: the blocking half of serving a pool. One thread runs it at a time."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -84,7 +84,14 @@ class _JournalHistory:
 class Decider:
     """After any exception, `recover` must succeed before anything else is called."""
 
-    def __init__(self, definition: Definition, journal: Journal, lease: Lease) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        journal: Journal,
+        lease: Lease,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self._clock = clock
         self._definition = definition
         self._journal = journal
         self._lease = lease
@@ -117,11 +124,11 @@ class Decider:
         self._history.known, self._checkpoint = {}, None
         if outcome.records:
             standing = self._read_standing()
-            started = time.perf_counter()
+            started = self._clock()
             self._journal.commit(
                 self._lease, outcome.records, Head(standing.seq, standing.objective, published)
             )
-            outcome.commit_seconds = time.perf_counter() - started
+            outcome.commit_seconds = self._clock() - started
             self.standing = standing
             self._unsaved_bytes += sum(map(_size, outcome.records))
         self._is_committed = True

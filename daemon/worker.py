@@ -23,9 +23,9 @@ T = TypeVar("T")
 
 _IDLE_SECONDS = 0.25
 _SETTLE_SECONDS = 2.0
-# Batches grow while they take less than this, so a slow policy still answers as it goes.
+# Batches grow while deciding takes less than this, so a slow policy still answers as it goes.
 _BATCH_SECONDS = 0.05
-_BATCH_MESSAGES = 1024
+_FEWEST_MESSAGES, _MOST_MESSAGES = 16, 1024
 _REPUBLISHED_AT_ONCE = 500
 # A connection that lasts this long was no failed attempt.
 _STEADY_SECONDS = 5.0
@@ -58,7 +58,7 @@ class PoolWorker:
         self._published = self._noted = 0
         # For each batch on its way: the connection's count of publications after it, and its last seq.
         self._unconfirmed: deque[tuple[int, int]] = deque()
-        self._batch_messages = 16
+        self._batch_messages = _FEWEST_MESSAGES
 
     def stop(self) -> None:
         """Have `run` return after the batch in hand."""
@@ -146,8 +146,7 @@ class PoolWorker:
         finished = clock()
         self._view.count(outcome, [finished - message.arrived for message in messages])
         self._view.advance(self._decider.standing)
-        fitting = len(messages) * _BATCH_SECONDS / max(finished - started, 1e-6)
-        self._batch_messages = int(min(max(fitting, 16), _BATCH_MESSAGES))
+        self._batch_messages = _next_batch(len(messages), finished - started, outcome.commit_seconds or 0.0)
 
     def _publish(self, connection: Connection, answer: Answer) -> None:
         for payload in _payloads(answer, connection.payload_limit):
@@ -188,6 +187,12 @@ class PoolWorker:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._stopping.wait()
+
+
+def _next_batch(messages: int, seconds: float, commit_seconds: float) -> int:
+    """Slow deciding calls for smaller batches, and a slow commit for larger ones."""
+    fitting = messages * max(_BATCH_SECONDS, commit_seconds) / max(seconds - commit_seconds, 1e-6)
+    return int(min(max(fitting, _FEWEST_MESSAGES), _MOST_MESSAGES))
 
 
 def _payloads(answer: Answer, limit: int) -> Iterator[bytes]:
