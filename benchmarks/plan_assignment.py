@@ -1,13 +1,14 @@
 """`placement` and `schedule` beside HiGHS and CP-SAT, and `approx` at scale."""
 
 import time
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from allocd import planners
+from allocd.planners.assignment import relaxation
 from allocd.replay.formats import etc, orlib_gap
 from allocd.replay.plan_inputs import read_input
 from allocd.solver.lp import Program
@@ -124,33 +125,29 @@ def large_inputs(seed: int = 0) -> dict[str, dict]:
     }
 
 
-@contextmanager
-def _timing_solves():
-    """Yields a list that gets the seconds of each HiGHS solve."""
-    seconds, solve = [], Program.solve
+def _timing(owner, name: str, seconds: list[float]):
+    """A patch that notes how long each call takes."""
+    function = getattr(owner, name)
 
     def timed(*arguments, **options):
         started = time.perf_counter()
-        solution = solve(*arguments, **options)
+        result = function(*arguments, **options)
         seconds.append(time.perf_counter() - started)
-        return solution
+        return result
 
-    Program.solve = timed
-    try:
-        yield seconds
-    finally:
-        Program.solve = solve
+    return patch.object(owner, name, timed)
 
 
 def _approx_at_scale() -> Table:
     rows = []
     for name, instance in large_inputs().items():
-        with _timing_solves() as solves:
+        lp: list[float] = []
+        with _timing(Program, "solve", lp), _timing(relaxation, "estimate_prices", lp):
             plan = getattr(planners, f"plan_{name}")(instance, method="approx")
-        figures = f"{plan.seconds:.2f}", f"{sum(solves):.2f}", f"{plan.seconds / sum(solves):.1f}"
-        rows.append([plan.problem, *figures])
+        rows.append([plan.problem, f"{plan.seconds:.2f}", f"{sum(lp):.2f}", f"{plan.seconds / sum(lp):.1f}"])
     method = (
         f"{JOBS:,} generated jobs with {OPTIONS} options each on {MACHINES} machines. The whole time includes"
-        " validating the input and checking the plan."
+        " validating the input and checking the plan. An LP of this size is solved by estimating its prices"
+        " and giving HiGHS the close calls, and both count as its time."
     )
-    return Table("approx at scale", method, ["problem", "whole, s", "in HiGHS, s", "ratio"], rows)
+    return Table("approx at scale", method, ["problem", "whole, s", "LP solves, s", "ratio"], rows)

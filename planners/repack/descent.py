@@ -1,4 +1,4 @@
-"""Local search for a facility pool: move a job, empty a node, or fill a new one.
+"""Local search for a facility pool: move a job, empty a node, replace one, or fill a new one.
 
 A step must save a toll for each move that it spends. The toll falls from pass to pass, so a limited number of
 moves goes to the steps that save the most. The largest load is smoothed, since lowering one of several equal
@@ -7,13 +7,14 @@ loads would otherwise save nothing.
 
 import numpy as np
 
-from ...solver.arrays import Bools, Ints
+from ...solver.arrays import Ints
 from ..framework.best import Best
 from ..framework.run import Run
 from .layout import Layout
 
 _TOLL_FALL = 3.0
 _LEAST_TOLL = 1e-6
+_FAILED_FILLS = 8
 # How sharply the smoothed largest load follows the true one, in the passes after the toll has fallen.
 _SHARPNESS = (20.0, 100.0, 1000.0)
 
@@ -97,24 +98,48 @@ def _empty_nodes(state: _State, toll: float, run: Run) -> None:
     for node in np.argsort(-layout.open_cost / np.maximum(state.counts, 1), kind="stable").tolist():
         if state.counts[node] and layout.open_cost[node] > 0 and not run.expired:
             jobs = np.flatnonzero(layout.node[state.plan] == node)
-            _try(state, jobs[np.argsort(-layout.load[state.plan[jobs]])], toll, run, barred=node)
+            jobs = jobs[np.argsort(-layout.load[state.plan[jobs]])]
+            _try(state, jobs, toll, run, barred=node)
+            if state.counts[node] and (substitute := _substitute(state, node, jobs)) is not None:
+                _try(state, jobs, toll, run, barred=node, paid=substitute)
+
+
+def _substitute(state: _State, node: int, jobs: Ints) -> int | None:
+    """The unused node that would serve this node's jobs for the least, if that is less than now."""
+    layout, starts = state.layout, state.layout.choices.starts
+    options = np.concatenate([np.arange(starts[job], starts[job + 1]) for job in jobs.tolist()])
+    nodes, count = layout.node[options], len(state.counts)
+    congestion = np.maximum(
+        np.bincount(nodes, layout.load[options], count), np.delete(state.loads, node).max(initial=0)
+    )
+    totals = layout.open_cost + np.bincount(nodes, layout.choices.cost[options], count) + congestion
+    able = np.flatnonzero(
+        (state.counts == 0) & (np.bincount(nodes, minlength=count) == len(jobs)) & (totals < totals[node])
+    )
+    return int(able[totals[able].argmin()]) if len(able) else None
 
 
 def _fill_nodes(state: _State, toll: float, run: Run) -> None:
-    """Offer each unused node to the jobs that are dearer where they are, or on the fullest nodes."""
+    """Offer unused nodes, the most promising first, to jobs that are dearer where they are or crowded."""
     layout, choices = state.layout, state.layout.choices
-    for node in np.flatnonzero((state.counts == 0) & (layout.open_cost > 0)).tolist():
-        if run.expired:
-            return
-        options = np.flatnonzero(layout.node == node)
-        held = state.plan[choices.job[options]]
-        crowded: Bools = state.loads[layout.node[held]] >= 0.9 * state.loads.max()
-        saving = np.maximum(
-            choices.cost[held] - choices.cost[options] + crowded * layout.load[held] - toll, 0
+    untried, failures = layout.open_cost > 0, 0
+    while failures < _FAILED_FILLS and not run.expired:
+        crowded = state.loads[layout.node[state.plan]] >= 0.9 * state.loads.max()
+        at_home = state.plan == layout.home
+        now = choices.cost[state.plan] + crowded * layout.load[state.plan] - toll * at_home
+        saving = np.maximum(now[choices.job] - choices.cost, 0)
+        promise = (
+            (np.bincount(layout.node, saving, len(untried)) - layout.open_cost)
+            * untried
+            * (state.counts == 0)
         )
-        if saving.sum() > layout.open_cost[node]:
-            order = np.argsort(-saving)[: min(np.count_nonzero(saving), layout.max_moves - state.moves)]
-            _try(state, choices.job[options[order]], toll, run, paid=node)
+        if promise[node := int(promise.argmax())] <= 0:
+            return
+        options = np.flatnonzero((layout.node == node) & (saving > 0))
+        jobs = choices.job[options[np.argsort(-saving[options])]]
+        affordable = ~at_home[jobs] | (np.cumsum(at_home[jobs]) <= layout.max_moves - state.moves)
+        _try(state, jobs[affordable], toll, run, paid=node)
+        untried[node], failures = False, failures + (not state.counts[node])
 
 
 def _try(state: _State, jobs: Ints, toll: float, run: Run, barred: int = -1, paid: int = -1) -> None:
