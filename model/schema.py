@@ -43,11 +43,12 @@ def convert(data: object, schema: type[T], place: str = "") -> T:
 
 def check_not_tiny(amounts: dict[str, float] | float, place: str) -> None:
     """Refuse an `Amount` between zero and the smallest number, which a schema cannot express."""
-    named = amounts if isinstance(amounts, dict) else {"": amounts}
-    if min(filter(None, named.values()), default=1.0) < limits.SMALLEST_NUMBER:
-        key = next(key for key, value in named.items() if value and value < limits.SMALLEST_NUMBER)
-        message = f"must be 0 or at least {limits.SMALLEST_NUMBER:g}, got {named[key]:g}"
-        raise InputError(message).at(_join(place, key) if key else place)
+    if isinstance(amounts, dict):
+        if min(filter(None, amounts.values()), default=1.0) < limits.SMALLEST_NUMBER:
+            for key, amount in amounts.items():
+                check_not_tiny(amount, _join(place, key))
+    elif 0 < amounts < limits.SMALLEST_NUMBER:
+        raise _error(place, f"must be 0 or at least {limits.SMALLEST_NUMBER:g}, got {amounts:g}")
 
 
 def check_unique(names: list[str], place: str) -> None:

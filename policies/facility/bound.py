@@ -1,5 +1,7 @@
 """A proved lower bound on the best placement of a facility pool's live jobs, on the nodes not closed."""
 
+import math
+
 import numpy as np
 
 from ...model.common import Request
@@ -12,7 +14,7 @@ from .pooled import pooled_bound
 from .relaxation import Point, Relaxation
 from .rows import Chunk
 
-# Up to this many options in all, HiGHS finishes the LP.
+# Up to this many options in all, HiGHS solves the LP, unless it has run out of time on a smaller one.
 _SIMPLEX_ENTRIES = 10_000
 _SIMPLEX_SECONDS = 4.0
 # The first-order method looks at about this many options in a solve, within limits on its iterations.
@@ -25,6 +27,7 @@ class FacilityBound:
     def __init__(self, definition: FacilityDefinition) -> None:
         self._census = Census(definition)
         self._weights = np.empty(0)
+        self._simplex_entries = _SIMPLEX_ENTRIES
 
     def add(self, request: Request, decision: Decision) -> None:
         self._census.add(request, decision)
@@ -40,17 +43,27 @@ class FacilityBound:
         return max(value, pooled + totals.least_cost)
 
     def _solve_dual(self, relaxation: Relaxation) -> float:
-        start, first_step = self._start(relaxation)
-        small = relaxation.entries <= _SIMPLEX_ENTRIES
+        """The best value among the dual points tried."""
+        value = 0.0
+        if relaxation.entries <= self._simplex_entries:
+            point, optimum = _simplex(relaxation)
+            value = relaxation.value(point).value
+            if value >= (1 - 1e-7) * optimum:
+                self._remember(point)
+                return value
+            if math.isnan(optimum):
+                self._simplex_entries = relaxation.entries // 2
         iterations = min(max(_SOLVE_ENTRIES // relaxation.entries, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
-        gap = 1e-9 if small else 0.02 if iterations == _FEWEST_ITERATIONS else 1e-4
-        value, point, upper = subgradient.ascend(relaxation, start, first_step, iterations, gap)
+        gap = 0.02 if iterations == _FEWEST_ITERATIONS else 1e-4
+        ascended, point = subgradient.ascend(relaxation, *self._start(relaxation), iterations, gap)
+        self._remember(point)
+        # With few jobs on many nodes, the weight does most for the bound on the largest single load.
+        unweighted = relaxation.value(Point(np.zeros(len(point.weights)), point.surplus.copy())).value
+        return max(value, ascended, unweighted)
+
+    def _remember(self, point: Point) -> None:
         self._weights = point.weights
         self._census.remember(point.surplus)
-        unloaded = relaxation.value(Point(np.zeros(len(point.weights)), point.surplus.copy())).value
-        if small and value < (1 - gap) * upper:
-            value = max(value, relaxation.value(_simplex(relaxation)).value)
-        return max(value, unloaded)
 
     def _start(self, relaxation: Relaxation) -> tuple[Point, float]:
         """The last solve's point, extended to new rows and nodes, and a step to suit how much is new."""
@@ -78,19 +91,21 @@ def _even_surplus(relaxation: Relaxation, weights: Floats) -> Floats:
     return relaxation.surplus(weights, relaxation.open_cost / np.maximum(users, 1.0))
 
 
-def _simplex(relaxation: Relaxation) -> Point:
-    """The LP's dual optimum. If HiGHS does not finish it is some other point, which is still a bound."""
+def _simplex(relaxation: Relaxation) -> tuple[Point, float]:
+    """The dual point that HiGHS ends on, and the optimum that it claims: NaN if it did not finish."""
     jobs = Chunk.of([row for chunk in relaxation.chunks() for row in chunk.rows()])
     jobs = jobs._replace(load=jobs.load / relaxation.capacity[jobs.nodes])
     weight, counts = relaxation.congestion_weight, relaxation.counts
     floor = relaxation.least_largest_load
     built = program.build(jobs, counts, relaxation.open_cost, weight, least_largest_load=floor)
-    duals = built.program.solve(_SIMPLEX_SECONDS).duals
+    solution = built.program.solve(_SIMPLEX_SECONDS, presolve="off")
+    duals = solution.duals
     weights = np.maximum(duals[built.load_rows], 0.0)
     weights *= weight / max(weights.sum(), 1.0)
     alpha = duals[built.job_rows] * built.unit / np.maximum(counts, 1.0)
     cheapest = relaxation.value(Point(weights, np.zeros(len(counts)))).alpha
-    return Point(weights, np.maximum(alpha - cheapest, 0.0))
+    optimum = solution.objective * built.unit if solution.status == "optimal" else math.nan
+    return Point(weights, np.maximum(alpha - cheapest, 0.0)), optimum
 
 
 def create(definition: FacilityDefinition) -> FacilityBound:

@@ -19,13 +19,6 @@ _LAST_STEP = 2e-3
 _WEIGHT_PACE = 0.4
 
 
-class Result(NamedTuple):
-    value: float
-    point: Point
-    # The cost of the best assignment met on the way; the LP lies between `value` and this.
-    upper: float
-
-
 class _Response(NamedTuple):
     """What the jobs do at a dual point."""
 
@@ -35,8 +28,10 @@ class _Response(NamedTuple):
     cost: float
 
 
-def ascend(relaxation: Relaxation, start: Point, first_step: float, iterations: int, gap: float) -> Result:
-    """The best point met within `iterations`, stopping once it is proved within `gap` of the LP."""
+def ascend(
+    relaxation: Relaxation, start: Point, first_step: float, iterations: int, gap: float
+) -> tuple[float, Point]:
+    """The best value and point met. It stops early once an assignment shows that to be within `gap`."""
     weights, surplus = start.weights.copy(), start.surplus.copy()
     row_drift, node_drift = np.zeros(len(surplus)), np.zeros(len(weights))
     best, best_point, upper = -math.inf, start, math.inf
@@ -60,7 +55,7 @@ def ascend(relaxation: Relaxation, start: Point, first_step: float, iterations: 
             node_drift += (1 - _MOMENTUM) * (excess - node_drift)
             weights *= np.exp(_WEIGHT_PACE * step * node_drift)
             weights *= relaxation.congestion_weight / weights.sum()
-    return Result(best, best_point, upper)
+    return best, best_point
 
 
 def _respond(relaxation: Relaxation, weights: Floats, valuation: Valuation) -> _Response:
