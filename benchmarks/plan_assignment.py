@@ -47,19 +47,26 @@ def _braun(folder: Path) -> Table:
         ours = partial(
             planners.plan_schedule, read_input("schedule", folder / name, "etc"), time_limit=SECONDS
         )
-        rows.append(_row(name, bound, ours, _plain_mip(0 * times, times, None)))
-    method = f"Makespan above the LP bound after {SECONDS} s (Braun et al.). The rivals run as above."
+        unit = bound / 1e7
+        whole = _plain_mip(0 * times, np.round(times / unit), None)
+        whole.set_integer([times.size])
+        whole.set_costs([times.size], unit)
+        rows.append(_row(name, bound, ours, _plain_mip(0 * times, times, None), whole))
+    method = (
+        f"Makespan above the LP bound after {SECONDS} s (Braun et al.). The rivals run as above, CP-SAT with"
+        " the times rounded to a ten-millionth of the bound."
+    )
     return Table("schedule: unrelated machines", method, ["instance", "LP bound", *_COLUMNS], rows)
 
 
 _COLUMNS = ["allocd auto", "its proved gap", "HiGHS", "CP-SAT"]
 
 
-def _row(name: str, reference: float, ours, program: Program) -> list[str]:
+def _row(name: str, reference: float, ours, program: Program, whole: Program | None = None) -> list[str]:
     def above(objective: float) -> str:
         return f"{objective / reference - 1:.3%}"
 
-    plan, highs, cp_sat = beside_rivals(ours, program, SECONDS)
+    plan, highs, cp_sat = beside_rivals(ours, program, SECONDS, whole)
     cells = [above(plan.objective), f"{plan.gap:.3%}"] if plan.feasible else [plan.status, "-"]
     return [name, f"{reference:,}", *cells, highs.cell(above), cp_sat.cell(above)]
 

@@ -33,14 +33,18 @@ class Result(NamedTuple):
         return self.why if self.objective is None else show(self.objective)
 
 
-def beside_rivals(ours, program, seconds: float):
-    """What `ours()` returns, and the `Result`s of HiGHS and of CP-SAT on the `Program`."""
+def beside_rivals(ours, program, seconds: float, whole=None):
+    """What `ours()` returns, and the `Result`s of HiGHS and of CP-SAT on the `Program`.
+
+    `whole` is a version in whole numbers for CP-SAT, which does badly on a continuous variable.
+    """
     model = vars(program.snapshot())
     with ThreadPoolExecutor(1) as pool:
         highs = pool.submit(_run, "highs", model, seconds)
         if (os.cpu_count() or 1) < 2:
             highs.result()
         answer = ours()
+    model = model if whole is None else vars(whole.snapshot())
     cp_sat = _run("cp-sat", model, seconds) if find_spec("ortools") else Result(None, "not installed")
     return answer, highs.result(), cp_sat
 

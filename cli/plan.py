@@ -57,6 +57,8 @@ def command(
 
     method, algorithm = choose_method(chosen, method, algorithm)
     seconds = seconds_allowed(method, time_limit)
+    if str(html) == "-":
+        raise InputError("--html: the plan goes to standard output, so name a file")
     check_destination(html, "--html", file)
     with collector_paused():
         instance = _read(chosen, file, format_name, encoding, settings or [])

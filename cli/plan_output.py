@@ -47,7 +47,10 @@ def print_tables(tables: list[Table]) -> None:
     for title, columns, rows in tables:
         if rows:
             print(f"\n{printable(title)}")
-            print_table(columns, rows[:_SHOWN_ROWS])
+            filled = [at for at in range(len(columns)) if any(row[at] is not None for row in rows)]
+            print_table(
+                [columns[at] for at in filled], [[row[at] for at in filled] for row in rows[:_SHOWN_ROWS]]
+            )
         if len(rows) > _SHOWN_ROWS:
             print(f"and {len(rows) - _SHOWN_ROWS:,} more; --json has the whole plan")
 

@@ -6,7 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral, Real
 from typing import Any, TypedDict, get_args
+
+import msgspec
 
 from ...model.errors import InputError, quote, unknown
 from ...model.schema import convert
@@ -46,12 +49,12 @@ def solve(
     """Raises `InputError` for bad input. An input without a plan gives a `Plan` that says why."""
     method, algorithm = choose_method(problem, method, algorithm)
     seconds = seconds_allowed(method, time_limit)
-    if not isinstance(seed, int) or seed < 0:
+    if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, got {quote(seed)}")
     problem.warm_up(method)
     run, started = Run.start(seconds, seed, progress), time.monotonic()
     with collector_paused():
-        typed = convert(instance, problem.schema)
+        typed = _typed(instance, problem.schema)
     solver = problem.approx[algorithm] if algorithm else problem.exact if method == "exact" else problem.auto
     plan = partial(Plan, problem=problem.name, method=method, algorithm=algorithm, sense=problem.sense)
     try:
@@ -61,6 +64,18 @@ def solve(
     else:
         fields = _with_plan(answer, problem.check(typed, answer.solution))
     return plan(**fields, seconds=time.monotonic() - started)
+
+
+def _typed(instance: object, schema: type[Input]) -> Input:
+    """NumPy's numbers and arrays count as plain data. They cost a second try."""
+    try:
+        return convert(instance, schema)
+    except InputError as error:
+        try:
+            plain = msgspec.to_builtins(instance, enc_hook=lambda value: value.tolist())
+        except (AttributeError, TypeError, RecursionError):
+            raise error from None
+    return convert(plain, schema)
 
 
 @contextmanager
@@ -95,9 +110,9 @@ def choose_method(
 def seconds_allowed(method: Method, time_limit: float | None) -> float:
     if time_limit is None:
         return math.inf if method == "approx" else DEFAULT_SECONDS
-    if not isinstance(time_limit, int | float) or not 0 < time_limit < math.inf:
+    if not isinstance(time_limit, Real) or not 0 < time_limit < math.inf:
         raise InputError(f"the time limit must be a number of seconds above 0, got {quote(time_limit)}")
-    return time_limit
+    return float(time_limit)
 
 
 def _finite(number: float | None) -> float | None:

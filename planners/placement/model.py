@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from ...model.errors import InputError, quote, unknown
-from ...model.schema import check_unique
+from ...model.limits import SMALLEST_NUMBER
+from ...model.schema import check_not_tiny, check_unique
 from ...solver.arrays import Floats, Ints
 from ..assignment.choices import Choices
 from ..framework.run import Infeasible
@@ -88,9 +89,18 @@ def build(nodes: list[Node], jobs: Sequence[AnyJob], costs: Floats) -> Model:
     order = np.argsort(_side_numbers(nodes)[node_table], axis=1, kind="stable")
     node_table, use_table = np.take_along_axis(node_table, order, 1), np.take_along_axis(use_table, order, 1)
     capacity = np.array([node.capacity for node in nodes])
+    _check_not_tiny(nodes, jobs, job, use_table)
     choices = Choices(len(jobs), job, costs, node_table, use_table, capacity)
     fitting = choices.fit_alone()
     return Model(nodes, jobs, choices.only(fitting), position[fitting])
+
+
+def _check_not_tiny(nodes: list[Node], jobs: Sequence[AnyJob], job: Ints, uses: Floats) -> None:
+    for position, node in enumerate(nodes):
+        check_not_tiny(node.capacity, f"nodes[{position}].capacity")
+    for position in job[((uses > 0) & (uses < SMALLEST_NUMBER)).any(axis=1)].tolist():
+        for at, option in enumerate(jobs[position].options):
+            check_not_tiny(option.uses, f"jobs[{position}].options[{at}].uses")
 
 
 def _off_sides(nodes: list[Node], node_table: Ints, widths: Ints) -> Ints:

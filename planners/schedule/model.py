@@ -150,7 +150,7 @@ def _check_limits(instance: Schedule, pairs: Pairs, limits: Ints) -> None:
         reached = np.sort(breadth_first_order(network - flow.flow > 0, source, return_predecessors=False))
         crowd, full = reached[reached < job_count], reached[np.isin(reached, machines)] - job_count
         raise Infeasible(
-            f"the jobs {listed([instance.jobs[job].name for job in crowd])} can only run on"
+            f"{listed([instance.jobs[job].name for job in crowd])} can only run on"
             f" {listed([instance.machines[machine].name for machine in full])}, where max_jobs allows"
-            f" {limits[full].sum():,} in all"
+            f" {limits[full].sum():,} of them"
         )

@@ -40,7 +40,7 @@ def read_input(
     try:
         data = read_json(path, encoding)
     except InputError as error:
-        if error.code == "not_json" and readers:
+        if error.code == "not_json" and readers and not name_of(path).lower().endswith(".json"):
             hint = f"; if it is in another format, add --format {' or '.join(readers)}"
             raise InputError(error.message + hint, error.code) from None
         raise

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from allocd import planners
@@ -62,6 +63,11 @@ def test_running_out_of_time_is_not_called_infeasible():
 def test_auto_gives_a_plan_that_is_at_hand_even_without_time():
     instance = {"machines": [{"name": "a"}], "jobs": [{"name": "j", "time": 2}]}
     assert planners.plan_schedule(instance, time_limit=1e-9).objective == 2
+
+
+def test_numpy_numbers_count_as_plain_data():
+    instance = {"machines": [{"name": "a"}], "jobs": [{"name": "j", "time": {"a": np.float64(2)}}]}
+    assert planners.plan_schedule(instance, method="exact", seed=np.int64(1)).objective == 2
 
 
 def test_progress_is_reported_in_the_problems_own_terms():
