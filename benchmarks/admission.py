@@ -4,6 +4,7 @@ import gc
 import random
 import time
 from collections.abc import Iterator
+from itertools import count, islice
 from pathlib import Path
 from statistics import mean, median
 from typing import Any
@@ -77,14 +78,14 @@ def _fill_up_table(data: Path) -> Table:
 def _adwords_table(data: Path) -> Table:
     files = data / "adwords" / "bidder_dataset.csv", data / "adwords" / "queries.txt"
     rows = []
-    for name, shuffle, count in (
+    for name, shuffle, length in (
         ("as given", None, None),
         ("shuffled", 1, None),
         ("first half", None, 12_000),
     ):
         imported = adwords.read(*files, shuffle=shuffle)
-        requests, row = list(imported.requests)[:count], [name]
-        for policy in ("greedy", "primal-dual", "auto"):
+        requests, row = list(imported.requests)[:length], [name]
+        for policy in ("greedy", "auto"):
             core, decided, _ = _decide(imported.pool, requests, policy)
             row.append(f"{core.engine.objective:,.1f}")
         bound = create_bound(core.definition)
@@ -95,7 +96,7 @@ def _adwords_table(data: Path) -> Table:
         "Admission: AdWords",
         "Revenue. The rule of Mehta, Saberi, Vazirani and Vazirani earns 17,671.4 on the queries as given. "
         "The first half shows what `auto` pays for expecting the budgets to run out.",
-        ["queries", "`greedy`", "`primal-dual`", "`auto`", "bound"],
+        ["queries", "`greedy`", "`auto`", "bound"],
         rows,
     )
 
@@ -137,14 +138,14 @@ def _speed_table(data: Path) -> Table:
     nodes = [node | {"name": f"{node['name']}-{copy}"} for copy in range(10) for node in pool["nodes"]]
     pods = [pod for row in zip(*(pods for _, pods in traces), strict=False) for pod in row]
     pods = [pod | {"id": str(number)} for number, pod in enumerate(pods)]
-    # Short runs take turns with the long one, so that a busy spell on the machine slows all three alike.
-    scans, autos, largers = [], [], []
-    for _ in range(2):
-        for _ in range(3):
-            scans.append(_numpy_best_fit_seconds(pool, requests))
-            autos.append(_decide(pool, requests, "auto")[2])
-        largers.append(_decide(pool | {"nodes": nodes}, pods, "auto")[2])
-    scan, auto, larger = median(scans), median(autos), median(largers)
+    # Short runs take turns around the long one, so that a busy spell on the machine slows all three alike.
+    scans, autos = [], []
+    for turn in range(6):
+        if turn == 3:
+            larger = _decide(pool | {"nodes": nodes}, pods, "auto")[2]
+        scans.append(_numpy_best_fit_seconds(pool, requests))
+        autos.append(_decide(pool, requests, "auto")[2])
+    scan, auto = median(scans), median(autos)
     return Table(
         "Admission: time of a decision",
         "CPU time for each pod of the default fill-up test. `auto` includes ids, exact accounting and the "
@@ -158,9 +159,9 @@ def _speed_table(data: Path) -> Table:
     )
 
 
-def _churn(jobs: int, lifetime: int) -> Iterator[Fields]:
+def _churn(lifetime: int) -> Iterator[Fields]:
     generator = random.Random(0)
-    for number in range(jobs):
+    for number in count():
         demand = {
             "cpu": f"{generator.randint(100, 16_000)}m",
             "memory": f"{generator.randint(100, 64_000)}Mi",
@@ -175,17 +176,21 @@ def _churn_table() -> Table:
     node = {"capacity": {"cpu": 64, "memory": "256Gi"}, "devices": {"gpu": 8}}
     nodes = [node | {"name": str(number)} for number in range(100)]
     core = PoolCore(parse_definition({"kind": "admission", "nodes": nodes}))
-    rows, start, step = [], time.process_time(), 50_000
-    for count, request in enumerate(_churn(101_000, 800), 1):
+    # A multiple of the period at which `auto` redraws its summary, so that the snapshots compare.
+    step, lifetime = 4 * 4096, 800
+    requests, rows = _churn(lifetime), []
+    for request in islice(requests, lifetime):
         core.answer(request)
-        if count % step == 0:
-            seconds = (time.process_time() - start) / step
-            rows.append([f"{count:,}", f"{seconds * 1e6:.0f}", f"{len(core.snapshot()) / 1024:,.0f}"])
-            start = time.process_time()
+    for done in range(1, 5):
+        start = time.process_time()
+        for request in islice(requests, 2 * step):
+            core.answer(request)
+        seconds = (time.process_time() - start) / (2 * step)
+        rows.append([f"{done * step:,}", f"{seconds * 1e6:.0f}", f"{len(core.snapshot()) / 1024:,.0f}"])
     return Table(
         "Admission: a living pool",
         "`auto` on 100 nearly full GPU nodes, where jobs come and go and no two have the same demand.",
-        ["requests so far", "CPU microseconds a request", "snapshot, KiB"],
+        ["jobs ended", "CPU microseconds a request", "snapshot, KiB"],
         rows,
     )
 
