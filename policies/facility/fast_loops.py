@@ -30,8 +30,8 @@ _LARGEST_EXPONENT = 200.0
 
 
 @compiled
-def _sure(total: float, variance: float) -> float:
-    return max(total - _DOUBT * math.sqrt(variance), 0.0)
+def _sure(total: float, variance: float, doubt: float) -> float:
+    return max(total - doubt * math.sqrt(variance), 0.0)
 
 
 @compiled
@@ -75,10 +75,12 @@ def score(
             best, best_score = k, running[k]
     # A closed node must beat the open ones for this job. Of those that do, the one with most to offer opens.
     best_offer = math.inf
+    # Among many options, some have credit by luck: the largest of n normal draws is near sqrt(2 ln n).
+    by_chance = max(_DOUBT, math.sqrt(2 * math.log(len(nodes))))
     for k, node in enumerate(nodes):
         if due[node] > 0 and running[k] < best_score:
-            unpaid = due[node] - horizon * _sure(table[REGRET, node], table[REGRET_VARIANCE, node])
-            offer = running[k] + unpaid - _sure(table[CREDIT, node], table[CREDIT_VARIANCE, node])
+            unpaid = due[node] - horizon * _sure(table[REGRET, node], table[REGRET_VARIANCE, node], _DOUBT)
+            offer = running[k] + unpaid - _sure(table[CREDIT, node], table[CREDIT_VARIANCE, node], by_chance)
             if running[k] + unpaid < best_score and offer < best_offer:
                 best, best_offer = k, offer
     return best

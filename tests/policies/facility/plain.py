@@ -45,7 +45,8 @@ def score(nodes, load, cost, due, node_load, table, weight, largest_load, steepn
         peak_price = column[fast_loops.PRICE] / 2 + weight * np.minimum(peak / largest_load, 1) / 5
         running = cost + weight * rise + peak_price * peak
     regret = np.maximum(column[fast_loops.REGRET] - 1.4 * np.sqrt(column[fast_loops.REGRET_VARIANCE]), 0)
-    credit = np.maximum(column[fast_loops.CREDIT] - 1.4 * np.sqrt(column[fast_loops.CREDIT_VARIANCE]), 0)
+    doubt = max(1.4, np.sqrt(2 * np.log(len(nodes))))
+    credit = np.maximum(column[fast_loops.CREDIT] - doubt * np.sqrt(column[fast_loops.CREDIT_VARIANCE]), 0)
     unpaid = due[nodes] - horizon * regret
     on_open = np.where(due[nodes] == 0, running, np.inf)
     worth_opening = (due[nodes] > 0) & (running + np.maximum(unpaid, 0) < on_open.min())

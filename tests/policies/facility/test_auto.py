@@ -112,6 +112,21 @@ def test_auto_beats_greedy_on_drawn_instances():
     assert objective(sites, "auto") < 0.65 * objective(sites, "greedy")
 
 
+def test_chance_overlaps_do_not_lure_the_fast_rule_to_dear_sets(monkeypatch):
+    monkeypatch.setattr(guard, "FACTOR", np.inf)
+    random = np.random.default_rng(0)
+    costs, members = random.integers(1, 3, 5000), random.random((200, 5000)) < 0.03
+    pool = {
+        "kind": "facility",
+        "nodes": [{"name": str(k), "open_cost": int(cost)} for k, cost in enumerate(costs)],
+    }
+    auto, greedy = start(pool), start(pool, "greedy")
+    for number, row in enumerate(members):
+        for core in (auto, greedy):
+            core.answer({"id": str(number), "cost": dict.fromkeys(map(str, np.flatnonzero(row)), 0)})
+    assert auto.engine.objective <= 1.15 * greedy.engine.objective
+
+
 def test_auto_is_near_the_published_optimum_of_capa(data):
     assert objective(public_cap(data, "capa"), "auto") <= 1.45 * 17156454.478
 
