@@ -1,5 +1,7 @@
 """`allocd plan`: the offline planners."""
 
+import atexit
+import gc
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,9 +20,9 @@ _METHODS = "auto (default): the best plan within every limit; approx: the paper'
 _SECONDS = "Wall seconds. Default 10; without it, approx runs to its end."
 _SETTINGS = "Set a top-level field of the input, or an option of its format. May be repeated."
 # Loading compiled loops takes less than this. What takes longer is compiling, which the limit leaves out.
-_LOADING_SECONDS = 0.7
+_LOADING_SECONDS = 1.0
 # Checking, printing and exiting take about this share of the time that starting and reading took.
-_ENDING_SHARE = 0.5
+_ENDING_SHARE = 0.4
 
 
 def command(
@@ -55,6 +57,8 @@ def command(
     from ..planners.framework.solve import choose_method, collector_paused, seconds_allowed, solve
     from ..replay.files.text import name_of
 
+    # Python would search numba's many objects for cycles as it exits, well after the time limit.
+    atexit.register(gc.freeze)
     method, algorithm = choose_method(chosen, method, algorithm)
     seconds = seconds_allowed(method, time_limit)
     if str(html) == "-":
@@ -68,8 +72,8 @@ def command(
         chosen.warm_up(method)
         progress(Progress("solving", None, None))
         # Starting, reading and writing count against the limit, but may not leave the solver without time.
-        spent = min(time.monotonic() - started, reading + _LOADING_SECONDS) + _ENDING_SHARE * reading
-        left = max(seconds - spent, seconds / 2)
+        spent = min(time.monotonic() - started, reading + _LOADING_SECONDS)
+        left = max(seconds - spent * (1 + _ENDING_SHARE), seconds / 2)
         try:
             plan = solve(
                 chosen,

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import isolated
-from .arrays import Bools, Floats, Ints
+from .arrays import Floats, Ints
+from .snapshot import Snapshot
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
@@ -163,7 +164,7 @@ class Program:
         """A constant term of the objective."""
         _check(self._highs.changeObjectiveOffset(offset))
 
-    def snapshot(self) -> "Snapshot":
+    def snapshot(self) -> Snapshot:
         from scipy.sparse import csc_array
 
         self._highs.ensureColwise()
@@ -242,45 +243,3 @@ class Program:
             integer = np.fromiter(self._integer, np.int64)
             x[integer] = np.round(x[integer])
         return Solution(status, x, objective, bound, duals)
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A program as arrays. `limits` and `row_limits` hold the lower limits and then the upper ones."""
-
-    sense: Literal["min", "max"]
-    cost: Floats
-    offset: float
-    matrix: Any
-    limits: Floats
-    row_limits: Floats
-    integer: Bools
-
-    def objective(self, point: Floats) -> float:
-        return float(self.cost @ point) + self.offset
-
-    def admits(self, point: Floats) -> bool:
-        """Whether the point is feasible, within HiGHS's tolerance."""
-        values, (lower, upper) = (
-            np.append(point, self.matrix @ point),
-            np.hstack([self.limits, self.row_limits]),
-        )
-        whole = np.abs(point - np.round(point))[self.integer] <= 1e-6
-        return bool(whole.all() and np.all((lower - 1e-6 <= values) & (values <= upper + 1e-6)))
-
-    def restrict(self, free: Ints, point: Floats) -> Program:
-        """The program in the variables `free`, in that order, with the others held at `point`.
-
-        HiGHS's presolve would take far longer to drop held variables.
-        """
-        held = point.copy()
-        held[free] = 0
-        program = Program(self.sense)
-        program.set_offset(self.objective(held))
-        variables = program.add_variables(len(free), self.cost[free], *self.limits[:, free])
-        program.set_integer(variables[self.integer[free]])
-        entries = self.matrix[:, free].tocoo()
-        rows, positions = np.unique(entries.row, return_inverse=True)
-        lower, upper = self.row_limits[:, rows] - (self.matrix @ held)[rows]
-        program.add_rows(len(rows), positions, entries.col, entries.data, lower=lower, upper=upper)
-        return program

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...solver.arrays import Floats, Ints
 from ...solver.lp import Program, Solution
+from ...solver.snapshot import Snapshot
 from .best import OPTIMALITY_GAP, Best
 from .run import Infeasible, NotFound, OutOfTime, Run
 
@@ -60,7 +61,7 @@ def search_neighbourhoods(
     while not (best.optimal or run.expired):
         point, started = best.found(), time.monotonic()
         free = np.unique(choose(point, size))
-        step = whole.restrict(free, point)
+        step = restricted(whole, free, point)
         solution = _solve_to_optimality(step, min(step_seconds, run.seconds_left), point[free])
         if solution.x is not None:
             better = point.copy()
@@ -76,6 +77,24 @@ def search_neighbourhoods(
             size = max(1, size * 2 // 3)
         elif time.monotonic() - started < step_seconds / 2:
             size = min(size + size // 3 + 1, np.iinfo(np.int32).max)
+
+
+def restricted(whole: Snapshot, free: Ints, point: Floats) -> Program:
+    """The program in the variables `free`, in that order, with the others held at `point`.
+
+    HiGHS's presolve would take far longer to drop held variables.
+    """
+    held = point.copy()
+    held[free] = 0
+    program = Program(whole.sense)
+    program.set_offset(whole.objective(held))
+    variables = program.add_variables(len(free), whole.cost[free], *whole.limits[:, free])
+    program.set_integer(variables[whole.integer[free]])
+    entries = whole.matrix[:, free].tocoo()
+    rows, positions = np.unique(entries.row, return_inverse=True)
+    lower, upper = whole.row_limits[:, rows] - (whole.matrix @ held)[rows]
+    program.add_rows(len(rows), positions, entries.col, entries.data, lower=lower, upper=upper)
+    return program
 
 
 def _solve_to_optimality(program: Program, seconds: float, start: ArrayLike | None) -> Solution:
