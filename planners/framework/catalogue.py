@@ -9,11 +9,11 @@ from .problem import Problem
 QUESTIONS = {
     "placement": "Where does each job go, at the least cost within capacities?",
     "max-placement": "Which jobs do I take, and where, when not all of them fit?",
-    "robust": "How few containers keep every item available when one fails?",
+    "robust": "How few containers keep a replica of every item when another item fails?",
     "schedule": "Which machine runs each job, so that all finish soonest?",
     "outliers": "Which jobs do I skip, so that the rest finish soonest?",
     "activation": "Which machines can I switch off and still finish in time?",
-    "network-activation": "Which storage and compute nodes do I switch on together?",
+    "network-activation": "Which machines can I switch off if jobs must fetch their data?",
     "cover": "Which sets cover every element at the least cost?",
     "multicover": "Which sets meet demands for several copies of each element?",
     "coflow": "In what order do transfers cross the switch, so that groups finish soonest?",
