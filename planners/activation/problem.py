@@ -21,12 +21,13 @@ def _approx(model: Model, run: Run) -> Answer[Activated]:
         return _exact(model, run)
     fractional = relax(model.fleet, run)
     plan = round_activation(model.fleet, fractional, model.epsilon)
-    factor = Parameters.of(model.epsilon, len(model.jobs)).factor
+    theorem = Parameters.of(model.epsilon, len(model.jobs)).factor
+    factor = fractional.factor(theorem, model.fleet.total_cost(plan))
     stretch = (2 if model.fleet.release is None else 3) + model.epsilon
     guarantee = (
         f"Costs at most {factor:.4g} times the optimum, and ends within {stretch:g} times the makespan."
     )
-    return Answer(model.solution(plan), fractional.cost * model.unit, guarantee)
+    return Answer(model.solution(plan), fractional.bound * model.unit, guarantee)
 
 
 def _exact(model: Model, run: Run) -> Answer[Activated]:

@@ -94,4 +94,4 @@ def round_light(fleet: Fleet, light: Bools, opened: Bools) -> Bools:
     price[children] = (fleet.cost + (fleet.open_cost * ~opened)[fleet.machine])[children]
     taken = np.zeros(len(light), dtype=bool)
     taken[fleet.least(price)] = True
-    return taken & np.isfinite(price)
+    return np.asarray(taken & np.isfinite(price))

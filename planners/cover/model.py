@@ -50,7 +50,7 @@ class Model:
 
     def from_sets(self, chosen: Bools) -> Covered:
         """Where no capacity matters, each element goes to the first chosen set that holds it."""
-        plan = self.fleet.least(-1.0 * chosen[self.fleet.machine])
+        plan = self.fleet.least(np.where(chosen[self.fleet.machine], 0.0, 1.0))
         return self._solution(plan, chosen.astype(np.int64))
 
     def from_plan(self, plan: Ints) -> Covered:

@@ -60,9 +60,9 @@ def _approx_capacitated(model: Model, run: Run) -> Answer[Covered]:
     fractional = relax(fleet, run)
     plan = round_capacitated(fleet, fractional, run)
     # The theorems are for equal costs, and have a gap for three sets an element; so the factor is checked.
-    holds = fleet.total_cost(plan) <= factor * fractional.cost
+    holds = fleet.total_cost(plan) <= factor * fractional.bound
     guarantee = f"Honours every capacity, and costs at most {factor} times the optimum." if holds else ""
-    return Answer(model.from_plan(plan), fractional.cost * model.unit, guarantee)
+    return Answer(model.from_plan(plan), fractional.bound * model.unit, guarantee)
 
 
 def _exact(model: Model, run: Run) -> Answer[Covered]:

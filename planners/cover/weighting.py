@@ -102,7 +102,9 @@ def _search(
     best: Bools,
 ) -> None:
     holder_starts, holders = lists[0], lists[1]
-    add, drop, total = np.int64(1), np.int64(-1), 0.0
+    # As literals, each sign would have its own copies of the functions compiled.
+    add: Any = np.int64(1)
+    drop, total = -add, 0.0
     for which in first:
         _flip(lists, sets, elements, counts, which, add)
     for at in range(counts[0]):

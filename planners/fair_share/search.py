@@ -81,7 +81,7 @@ class Allocation:
         )
         if not np.isfinite(score).any():
             return False
-        row, column = np.unravel_index(score.argmax(), score.shape)
+        row, column = divmod(int(score.argmax()), len(given))
         holder, item, back = int(holders[row, 0]), int(taken[row, 0]), int(given[column])
         self._change(agent, item, 1)
         if back >= 0:

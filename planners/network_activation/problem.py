@@ -56,17 +56,15 @@ def _round(model: Model, algorithm: str, fractional: Fractional, run: Run) -> In
     return np.flatnonzero(fleet.machine == where[fleet.job])
 
 
-def _guarantee(model: Model, algorithm: str) -> str:
+def _theorem(model: Model, algorithm: str) -> tuple[int, str]:
+    """The factor on the cost, and what holds of the limits."""
     frequency = int(model.fleet.per_job(model.local).max())
     if algorithm == "unit-job":
-        return f"Honours every limit, and costs at most {4 * frequency + 5} times the optimum (4f + 5)."
+        return 4 * frequency + 5, "every limit"
     if algorithm == "unit-cost":
-        return (
-            f"Costs at most {8 * frequency + 9} times the optimum (8f + 9), within 5 times the makespan"
-            " and 4 times the bandwidth."
-        )
+        return 8 * frequency + 9, "5 times the makespan and 4 times the bandwidth"
     factors = Factors.of(model.fleet)
-    return f"Costs at most {factors.cost} times the optimum, within {factors.load} times each limit."
+    return factors.cost, f"{factors.load} times each limit"
 
 
 def _approx(algorithm: str | None, model: Model, run: Run) -> Answer[Assigned]:
@@ -76,10 +74,10 @@ def _approx(algorithm: str | None, model: Model, run: Run) -> Answer[Assigned]:
     if algorithm not in _applicable(model):
         raise InputError(f"the algorithm {algorithm} needs {_NEEDS[algorithm]}")
     fractional = relax(model.fleet, run)
-    solution = model.solution(_round(model, algorithm, fractional, run))
-    return Answer(
-        solution, fractional.cost * model.unit, _guarantee(model, algorithm), {"rounding": algorithm}
-    )
+    plan, (theorem, limits) = _round(model, algorithm, fractional, run), _theorem(model, algorithm)
+    factor = fractional.factor(theorem, model.fleet.total_cost(plan))
+    guarantee = f"Costs at most {factor:.4g} times the optimum, within {limits}."
+    return Answer(model.solution(plan), fractional.bound * model.unit, guarantee, {"rounding": algorithm})
 
 
 def _exact(model: Model, run: Run) -> Answer[Assigned]:

@@ -1,6 +1,7 @@
 """From shares on open machines to a machine for each job."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
@@ -51,7 +52,7 @@ def by_flow(state: State) -> Ints:
     hub, source, sink = count + job_count + np.arange(3)
     machines, jobs = np.nonzero(state.local)
     every_machine, every_job = np.arange(count), count + np.arange(job_count)
-    arcs = [
+    arcs: list[tuple[ArrayLike, ...]] = [
         (source, every_machine, state.limits[:, 0] * state.open),
         (every_machine, hub, state.limits[:, 1]),
         (machines, count + jobs, 1),

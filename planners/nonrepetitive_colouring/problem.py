@@ -21,14 +21,15 @@ from .schema import Coloured, Graph
 from .search import backtrack, first_fit, with_one_less
 from .squares import Squares
 
-# The steps that the searches through all the edges may take together, and the most for one.
-_ALL_STEPS = 20_000_000
-_ONE_SEARCH_STEPS = 100_000
+# The steps that the searches through all the edges may take together, and the most and the least for one.
+_ALL_STEPS = 5_000_000
+_ONE_SEARCH_STEPS = 20_000
+_FEWEST_STEPS = 200
 _LARGEST_MIP = 200_000
 
 
 def _squares(model: Model) -> Squares:
-    return Squares(model, min(_ONE_SEARCH_STEPS, _ALL_STEPS // max(1, len(model.ends))))
+    return Squares(model, min(_ONE_SEARCH_STEPS, max(_FEWEST_STEPS, _ALL_STEPS // max(1, len(model.ends)))))
 
 
 def _approx(model: Model, run: Run) -> Answer[Coloured]:
@@ -44,7 +45,7 @@ def _first(model: Model, squares: Squares, run: Run) -> Best[Ints]:
     """The edges at a vertex all differ, so the degree is a bound."""
     best: Best[Ints] = Best(run, whole=True)
     best.prove(model.degree)
-    colours = first_fit(model, squares, run.part(0.6))
+    colours = first_fit(model, squares, run.part(0.7))
     best.offer(colours, colours_used(colours))
     return best
 
@@ -64,7 +65,8 @@ def _exact(model: Model, run: Run) -> Answer[Coloured]:
 
 def _auto(model: Model, run: Run) -> Answer[Coloured]:
     """The better of first fit and resampling; then local search from above, and backtracking from below."""
-    run, squares, steps = run.part(0.9), _squares(model), 500
+    # The rest of the time is for the checker.
+    run, squares, steps = run.part(0.85), _squares(model), 500
     best = _first(model, squares, run)
     if not best.done:
         with suppress(NotFound):

@@ -16,8 +16,7 @@ from ..rounding.resampling import avoid_events
 from .model import Model
 from .squares import Squares
 
-_GROWTH = 1.25
-_RESAMPLINGS_PER_EDGE = 3
+_GROWTH = 1.4
 
 
 def papers_palette(degree: int) -> float:
@@ -52,7 +51,7 @@ def avoid_short_squares(model: Model, squares: Squares, palette: int, run: Run) 
     def draw(edges: Ints) -> Ints:
         return run.random.integers(palette, size=len(edges))
 
-    return avoid_events(count, draw, core, _RESAMPLINGS_PER_EDGE * count, run)
+    return avoid_events(count, draw, core, 10 + count // 3, run)
 
 
 def _in_time(edges: Ints, run: Run) -> Iterator[int]:

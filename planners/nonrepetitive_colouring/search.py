@@ -7,12 +7,19 @@ from ..framework.run import Infeasible, Run
 from .model import Model
 from .squares import Squares
 
+_TRIED_IN_HASTE = 12
+
 
 def first_fit(model: Model, squares: Squares, run: Run) -> Ints:
-    """Each edge takes the lowest colour that fits. When the time is up, the rest get a new colour each."""
-    colours, palette = np.full(len(model.ends), -1), 0
-    for edge in model.edges_outward().tolist():
-        for colour in range(palette if run.expired else 0, palette + 1):
+    """Each edge takes the lowest colour that fits.
+
+    Behind schedule it tries only the newest colours, which are quick to test, and when the time is up none.
+    """
+    colours, palette, seconds = np.full(len(model.ends), -1), 0, run.seconds_left
+    for done, edge in enumerate(model.edges_outward().tolist()):
+        late = run.seconds_left < 0.9 * seconds * (1 - (done / len(colours)) ** 2) + 0.05 * seconds
+        newest = range(palette - 1, max(-1, palette - 1 - _TRIED_IN_HASTE), -1)
+        for colour in (*(() if run.expired else newest if late else range(palette)), palette):
             colours[edge] = colour
             if colour == palette or squares.fits(edge, colours):
                 break

@@ -58,54 +58,43 @@ def _find(
     They share no vertex, but for the one at which the first ends and the second starts.
     """
     for twin in range(len(colours)):
-        if colours[twin] != colours[edge] or twin == edge:
-            continue
-        for turn in range(4):
+        for turn in range(4 if colours[twin] == colours[edge] and twin != edge else 0):
             frames[0, _START], frames[0, _END] = ends[edge, turn % 2], ends[edge, 1 - turn % 2]
             frames[0, _START + 1], frames[0, _END + 1] = ends[twin, turn // 2], ends[twin, 1 - turn // 2]
             frames[0, _EDGES], frames[0, _EDGES + 1], frames[0, _TRIED] = edge, twin, 0
-            if frames[0, _END] == frames[0, _START + 1]:
-                return 1
-            if frames[0, _START] == frames[0, _START + 1] or frames[0, _END] == frames[0, _END + 1]:
-                continue
-            if frames[0, _START] == frames[0, _END + 1]:
-                continue
+            for mine in (_START, _END):
+                if frames[0, mine] == frames[0, _START + 1] or frames[0, mine] == frames[0, _END + 1]:
+                    return 1
             for column in range(4):
                 on_path[frames[0, column]] = True
             depth, length = 0, 0
             while depth >= 0:
-                frame = frames[depth]
-                ahead = depth > 0 and frame[_END] != frames[depth - 1, _END]
-                side, way = _END, frame[_TRIED]
-                ways = (starts[frame[_END] + 1] - starts[frame[_END]]) * (
-                    starts[frame[_END + 1] + 1] - starts[frame[_END + 1]]
-                )
-                if way >= ways and not ahead:
+                side, way = _END, frames[depth, _TRIED]
+                ways = starts[frames[depth, _END] + 1] - starts[frames[depth, _END]]
+                if way >= ways and frames[depth, _END] == frames[0, _END]:
                     side, way = _START, way - ways
-                width = starts[frame[side + 1] + 1] - starts[frame[side + 1]]
-                if (
-                    length
-                    or depth + 1 == longest
-                    or way >= (starts[frame[side] + 1] - starts[frame[side]]) * width
-                ):
+                here, there = frames[depth, side], frames[depth, side + 1]
+                one, other = starts[here] + way, starts[there]
+                if length or depth + 1 == longest or one >= starts[here + 1]:
                     for column in range(4):
-                        if depth == 0 or frame[column] != frames[depth - 1, column]:
-                            on_path[frame[column]] = False
+                        if depth == 0 or frames[depth, column] != frames[depth - 1, column]:
+                            on_path[frames[depth, column]] = False
                     depth -= 1
                     continue
-                frame[_TRIED] += 1
-                one, other = starts[frame[side]] + way // width, starts[frame[side + 1]] + way % width
+                frames[depth, _TRIED] += 1
                 colour = colours[incident[one]]
-                if colour < 0 or colour != colours[incident[other]] or neighbour[one] == neighbour[other]:
+                # The first match is enough: a second one at the same vertex is a square of its own.
+                while other < starts[there + 1] and colours[incident[other]] != colour:
+                    other += 1
+                if colour < 0 or other == starts[there + 1] or neighbour[one] == neighbour[other]:
                     continue
-                deeper = frames[depth + 1]
                 for column in range(4):
-                    deeper[column] = frame[column]
-                deeper[side], deeper[side + 1] = neighbour[one], neighbour[other]
-                deeper[_EDGES], deeper[_EDGES + 1], deeper[_TRIED] = incident[one], incident[other], 0
-                if deeper[_END] == deeper[_START + 1]:
-                    if not on_path[deeper[_END + 1] if side == _END else deeper[_START]]:
-                        length = depth + 2
+                    frames[depth + 1, column] = frames[depth, column]
+                frames[depth + 1, side], frames[depth + 1, side + 1] = neighbour[one], neighbour[other]
+                frames[depth + 1, _EDGES], frames[depth + 1, _EDGES + 1] = incident[one], incident[other]
+                frames[depth + 1, _TRIED] = 0
+                if frames[depth + 1, _END] == frames[depth + 1, _START + 1]:
+                    length = 0 if on_path[neighbour[other if side == _END else one]] else depth + 2
                 elif not (on_path[neighbour[one]] or on_path[neighbour[other]]):
                     on_path[neighbour[one]] = on_path[neighbour[other]] = True
                     depth, steps = depth + 1, steps - 1

@@ -62,7 +62,8 @@ class Fleet:
 
     def options_of(self, jobs: Ints) -> Ints:
         counts = self.starts[jobs + 1] - self.starts[jobs]
-        return np.repeat(self.starts[jobs] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        offsets = np.repeat(self.starts[jobs] - np.cumsum(counts) + counts, counts)
+        return np.asarray(offsets + np.arange(len(offsets)))
 
     def least(self, scores: Floats) -> Ints:
         """The plan in which each job takes its first option of least score."""
@@ -85,7 +86,7 @@ class Fleet:
         """How many copies of each machine the plan needs, of those there are."""
         needed = np.ceil(self.loads(plan).max(axis=1) / ROOM).astype(np.int64)
         needed[self.machine[plan]] = np.maximum(needed[self.machine[plan]], 1)
-        return np.minimum(needed, self.copies)
+        return np.asarray(np.minimum(needed, self.copies))
 
     def total_cost(self, plan: Ints) -> float:
         return float(self.open_cost @ self.opened(plan) + self.cost[plan].sum())

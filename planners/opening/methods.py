@@ -57,7 +57,7 @@ def _from_relaxation(search: Search, rounding: Rounding, best: Best[Ints], run: 
     stage = run.part(0.5)
     try:
         fractional = relax(search.fleet, stage)
-        best.prove(fractional.cost)
+        best.prove(fractional.bound)
         _repair(search, rounding(fractional, stage), best, run.part(0.3))
         _repair(search, search.fleet.least(-fractional.assigned), best, run.part(0.3))
     except NotFound as failure:

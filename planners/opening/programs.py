@@ -1,5 +1,7 @@
 """The LP and the MIP of a fleet. Variables are the machines' open copies, and then the options."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,41 +9,76 @@ import numpy as np
 from ...solver.arrays import Floats, Ints
 from ...solver.lp import Program
 from ..framework.programs import solve_lp
-from ..framework.run import OutOfTime, Run
+from ..framework.run import Infeasible, OutOfTime, Run
+from .first_order import estimate, openings_for
 from .fleet import Fleet
 
-# Beyond this many options, a row for each costs more than it brings.
+# Beyond so many options the LP is only nearly solved, and the MIP does without a row for each.
+_EXACT_OPTIONS = 5_000
 _LINKED_OPTIONS = 20_000
+# A share may pass its machine's estimated opening by the first factor. A job keeps options until their
+# openings add up to the second.
+_HEADROOM = 1.002
+_CHOICE = 3
 _NOISE = 1e-9
 _NO_ROOM = "the jobs do not fit within the limits, even if split among all the machines"
 
 
 class Fractional(NamedTuple):
-    """The papers' y by machine, their x by option, and its cost."""
+    """The papers' y by machine and x by option, their cost, and a proved bound, which an optimum equals."""
 
     opened: Floats
     assigned: Floats
     cost: float
+    bound: float
+
+    def factor(self, theorem: float, cost: float) -> float:
+        """What may be claimed of a plan of this cost, rounded from here. Theorems need an optimum."""
+        if self.cost == self.bound or cost <= theorem * self.bound:
+            return theorem
+        return cost / self.bound if self.bound > 0 else math.inf
 
 
 def relax(fleet: Fleet, run: Run) -> Fractional:
-    """The LP's optimum. It ignores releases. A large LP gets its rows x <= y as they turn out to matter."""
+    """The LP's optimum, or for a large fleet a solution near it. It ignores releases."""
     run.report("solving the LP")
-    program, bound = _loads_and_jobs(fleet, integer=False), None
-    unlinked = np.full(len(fleet.job), len(fleet.job) > _LINKED_OPTIONS)
-    _link(program, fleet, np.flatnonzero(~unlinked))
-    while True:
+    if len(fleet.job) > _EXACT_OPTIONS:
+        return _relax_nearly(fleet, run)
+    program = _loads_and_jobs(fleet, integer=False)
+    _link(program, fleet)
+    point, solution = solve_lp(program, run, _NO_ROOM, solver="ipm" if len(fleet.job) > 1000 else "simplex")
+    opened, assigned = np.split(np.where(point > _NOISE, point, 0.0), [fleet.machine_count])
+    return Fractional(opened, np.minimum(assigned, opened[fleet.machine]), solution.bound, solution.bound)
+
+
+def _relax_nearly(fleet: Fleet, run: Run) -> Fractional:
+    """With y estimated, x <= y is a mere bound on x, and only each job's favourite options are needed."""
+    near = estimate(fleet, run.part(0.6))
+    bound = max(near.bound, bound_by_volume(fleet))
+    ceiling = np.minimum(1, _HEADROOM * near.opened[fleet.machine])
+    order = np.lexsort((-near.assigned * run.random.uniform(0.5, 1, len(ceiling)), fleet.job))
+    before = np.cumsum(ceiling[order]) - ceiling[order]
+    favourites = np.sort(order[before - before[fleet.starts[fleet.job]] < _CHOICE])
+    try:
         try:
-            point, solution = solve_lp(program, run, _NO_ROOM)
-        except OutOfTime:
-            raise OutOfTime(bound) from None
-        opened, assigned = np.split(np.where(point > _NOISE, point, 0.0), [fleet.machine_count])
-        above = unlinked & (assigned > opened[fleet.machine] + _NOISE)
-        bound = solution.bound
-        if not above.any():
-            return Fractional(opened, np.minimum(assigned, opened[fleet.machine]), bound)
-        _link(program, fleet, np.flatnonzero(above))
-        unlinked &= ~above
+            assigned = _vertex(fleet, favourites, near.opened, ceiling, run)
+        except Infeasible:
+            assigned = _vertex(fleet, np.arange(len(ceiling)), near.opened, np.ones(len(ceiling)), run)
+    except OutOfTime:
+        raise OutOfTime(bound) from None
+    opened = np.minimum(openings_for(fleet, assigned), fleet.copies)
+    return Fractional(opened, assigned, float(fleet.open_cost @ opened + fleet.cost @ assigned), bound)
+
+
+def _vertex(fleet: Fleet, options: Ints, opened: Floats, ceiling: Floats, run: Run) -> Floats:
+    fields = {name: getattr(fleet, name)[options] for name in ("job", "machine", "cost", "uses")}
+    program = _loads_and_jobs(replace(fleet, **fields, release=None), integer=False)
+    program.set_bounds(np.arange(fleet.machine_count), opened, fleet.copies)
+    program.set_bounds(fleet.machine_count + np.arange(len(options)), 0.0, ceiling[options])
+    shares = solve_lp(program, run, _NO_ROOM, solver="ipm")[0][fleet.machine_count :]
+    assigned = np.zeros(len(fleet.job))
+    assigned[options] = np.where(shares > _NOISE, np.minimum(shares, 1), 0.0)
+    return assigned
 
 
 def bound_by_volume(fleet: Fleet) -> float:
@@ -67,7 +104,7 @@ class Mip:
         self.fleet = fleet
         self.program = _loads_and_jobs(fleet, integer=True)
         if len(fleet.job) <= _LINKED_OPTIONS:
-            _link(self.program, fleet, np.arange(len(fleet.job)))
+            _link(self.program, fleet)
         else:
             counts = np.bincount(fleet.machine, minlength=fleet.machine_count)
             _limit(self.program, fleet, 1 / counts[fleet.machine])
@@ -129,7 +166,7 @@ def _limit(program: Program, fleet: Fleet, shares: Floats) -> None:
     program.add_rows(fleet.machine_count, rows, np.arange(len(rows)), values, upper=0.0)
 
 
-def _link(program: Program, fleet: Fleet, options: Ints) -> None:
-    count = len(options)
-    variables = np.concatenate([fleet.machine_count + options, fleet.machine[options]])
+def _link(program: Program, fleet: Fleet) -> None:
+    count = len(fleet.job)
+    variables = np.concatenate([fleet.machine_count + np.arange(count), fleet.machine])
     program.add_rows(count, np.tile(np.arange(count), 2), variables, np.repeat([1.0, -1.0], count), upper=0.0)

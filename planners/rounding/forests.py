@@ -13,7 +13,7 @@ def parent_edges(left: Ints, right: Ints) -> Bools:
     Every vertex has at most one edge up. A tree's root is a right vertex; a cycle is directed, and is the
     root of its component.
     """
-    ends = list(zip(left.tolist(), (~right).tolist(), strict=True))
+    ends: list[tuple[int, int]] = list(zip(left.tolist(), (~right).tolist(), strict=True))
     edges: dict[int, set[int]] = defaultdict(set)
     for edge, pair in enumerate(ends):
         for vertex in pair:

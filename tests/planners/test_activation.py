@@ -39,7 +39,7 @@ def spread(seed):
     fleet = Fleet(
         open_costs, np.ones(machines, int), np.ones((machines, 1)), jobs, job, machine, costs, times[:, None]
     )
-    return fleet, Fractional(opened, shares, open_costs @ opened + costs @ shares)
+    return fleet, Fractional(opened, shares, open_costs @ opened + costs @ shares, 0.0)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -71,7 +71,7 @@ def test_jobs_with_no_heavy_option_are_placed_by_their_stars():
     job = np.repeat(np.arange(4), 2)
     machine, times = (job + np.tile([0, 1], 4)) % 4, np.tile([[1.0], [0.6]], (4, 1))
     fleet = Fleet(np.ones(4), np.ones(4, int), np.ones((4, 1)), 4, job, machine, np.zeros(8), times)
-    plan = round_activation(fleet, Fractional(np.ones(4), np.full(8, 0.5), 4.0), 0.5)
+    plan = round_activation(fleet, Fractional(np.ones(4), np.full(8, 0.5), 4.0, 0.0), 0.5)
     assert sorted(machine[plan]) == [0, 1, 2, 3]
 
 

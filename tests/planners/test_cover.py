@@ -98,7 +98,7 @@ def test_split_copies_form_a_fractional_cover_with_three_links_a_set_at_most():
     shares = np.random.default_rng(0).random(30)
     assigned = np.column_stack([shares, 1 - shares]).ravel()
     opened = fleet.per_machine(assigned) / 4
-    links, options = split_copies(fleet, Fractional(opened, assigned, opened.sum()))
+    links, options = split_copies(fleet, Fractional(opened, assigned, opened.sum(), 0.0))
     assert np.bincount(options, links.share) == pytest.approx(assigned)
     assert np.bincount(options).max() <= 3 and len(links.weight) == np.ceil(opened).sum()
     assert links.weight.sum() == pytest.approx(opened.sum()) and np.all(

@@ -122,7 +122,7 @@ def test_general_rounding_meets_its_factors_and_places_most_jobs_in_a_round():
 def test_general_rounding_draws_open_machines_again():
     instance = NetworkActivation([Machine("a"), Machine("b")], [Job(str(at)) for at in range(40)], 20, 20)
     fleet = prepare(instance).fleet
-    assert len(round_generally(fleet, Fractional(np.ones(2), np.full(80, 0.5), 2.0), Run.start())) == 40
+    assert len(round_generally(fleet, Fractional(np.ones(2), np.full(80, 0.5), 2.0, 2.0), Run.start())) == 40
 
 
 def test_the_checker_charges_bandwidth_only_for_remote_data():

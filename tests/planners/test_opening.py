@@ -25,14 +25,30 @@ def test_local_search_fits_jobs_onto_the_machines_left_open(releases):
     assert search.fit(start, np.array([0] * 12 + [1] * 2), 20, Run.start()) is None
 
 
-def test_rows_added_as_needed_give_the_same_lp_and_optimum(monkeypatch):
-    fleet = fleet_of(12, 10)
-    whole, (plan, _) = programs.relax(fleet, Run.start()), methods.exact(fleet, Run.start())
-    monkeypatch.setattr(programs, "_LINKED_OPTIONS", 0)
+def test_the_way_of_large_inputs_brackets_the_lp_closely(monkeypatch):
+    fleet = fleet_of(60, 15)
+    optimum = programs.relax(fleet, Run.start()).cost
+    monkeypatch.setattr(programs, "_EXACT_OPTIONS", 0)
+    near = programs.relax(fleet, Run.start())
     assert (
-        programs.bound_by_volume(fleet) < whole.cost == pytest.approx(programs.relax(fleet, Run.start()).cost)
+        programs.bound_by_volume(fleet)
+        < 0.99 * optimum
+        <= near.bound
+        <= optimum
+        <= near.cost
+        <= 1.02 * optimum
     )
-    assert fleet.total_cost(methods.exact(fleet, Run.start())[0]) == fleet.total_cost(plan)
+    assert fleet.per_job(near.assigned) == pytest.approx(1)
+    assert np.all(near.assigned <= near.opened[fleet.machine]) and near.opened.max() <= 1
+    assert np.all(fleet.per_machine(near.assigned * fleet.shares[:, 0]) <= near.opened + 1e-7)
+    assert near.factor(2, near.cost) == 2 and near.factor(2, 3 * near.bound) == pytest.approx(3)
+
+
+def test_the_mip_keeps_its_optimum_without_a_row_for_each_option(monkeypatch):
+    fleet = fleet_of(10, 5)
+    optimum = fleet.total_cost(methods.exact(fleet, Run.start())[0])
+    monkeypatch.setattr(programs, "_LINKED_OPTIONS", 0)
+    assert fleet.total_cost(methods.exact(fleet, Run.start())[0]) == optimum
 
 
 def test_auto_reaches_the_optimum_by_neighbourhoods_even_if_the_rounding_is_late(monkeypatch):
