@@ -29,17 +29,11 @@ def random_set_cover(rows, columns, density, random):
     return from_set_cover(SetCover(costs, [np.flatnonzero(row).tolist() for row in holds]))
 
 
-def crew_duties(trips, duties, random):
-    """Like the rail files: a duty costs 1 or 2, and chains up to 12 trips that can follow one another."""
-    following = (np.arange(trips)[:, None] + random.integers(1, trips // 8, (trips, 6))) % trips
-    chains = [np.arange(duties) % trips]
-    for _ in range(11):
-        chains.append(following[chains[-1], random.integers(6, size=duties)])
-    lengths, rows = 2 + random.binomial(10, 0.4, duties), [[] for _ in range(trips)]
-    for duty, (chain, length) in enumerate(zip(np.array(chains).T.tolist(), lengths, strict=True)):
-        for trip in set(chain[:length]):
-            rows[trip].append(duty)
-    return from_set_cover(SetCover(np.where(lengths > 4, 2.0, 1.0), rows))
+def thinned(instance, random):
+    """Another set cover of the same kind: four in five of the elements, and two in three of the sets."""
+    kept = {element for element in instance["elements"] if random.random() < 0.8}
+    sets = (each for each in instance["sets"] if random.random() < 2 / 3)
+    return {"sets": [each | {"covers": [name for name in each["covers"] if name in kept]} for each in sets]}
 
 
 def hosted_apps(count, capacity, random):

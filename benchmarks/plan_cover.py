@@ -43,12 +43,13 @@ def _model(problem: str, instance: dict):
 def _set_cover(data: Path | None) -> Table:
     instances = {
         "made: 400 x 4,000, as scpc": made.random_set_cover(400, 4000, 0.02, _random()),
-        "made: 500 x 20,000 crew duties": made.crew_duties(500, 20_000, _random()),
         "made: 1,000 x 10,000, as scpnrg": made.random_set_cover(1000, 10_000, 0.02, _random()),
     }
     for name in OPTIMA if data else ():
         kind = "orlib-" + re.match("scp|rail", name)[0]
         instances[name] = read_input("cover", data / "orlib-scp" / f"{name}.txt", kind)
+    if data:
+        instances["made: rail507, thinned"] = made.thinned(instances["rail507"], _random())
     rows = []
     for name, instance in instances.items():
         if name.endswith(("scpnrg", "scpb1", "rail507")):
@@ -59,7 +60,7 @@ def _set_cover(data: Path | None) -> Table:
                 SECONDS,
             )
         else:
-            seconds = BRIEF_SECONDS
+            seconds = BRIEF_SECONDS * (4 if "rail" in name else 1)
             plan, rivals = plan_cover(instance, time_limit=seconds), []
         optimum = OPTIMA.get(name)
         known = [str(optimum), f"{plan.objective / optimum - 1:.1%}"] if optimum else ["", ""]

@@ -9,6 +9,7 @@ from ..framework.run import Run
 from ..framework.solve import Options, solve
 from ..opening import methods
 from ..opening.programs import relax
+from ..units import reporting_in
 from .check import check, summary
 from .example import example
 from .model import Model, prepare
@@ -36,7 +37,7 @@ def _exact(model: Model, run: Run) -> Answer[Activated]:
 
 
 def _auto(model: Model, run: Run) -> Answer[Activated]:
-    fleet = model.fleet
+    fleet, run = model.fleet, reporting_in(run, model.unit)
     plan, bound = methods.auto(fleet, lambda point, _: round_activation(fleet, point, model.epsilon), run)
     return Answer(model.solution(plan), bound * model.unit)
 

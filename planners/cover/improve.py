@@ -34,8 +34,10 @@ def improve(matrix: Any, cost: Floats, run: Run) -> tuple[Bools, float]:
     run = run.part(0.98)
     search, relaxation = _Search(matrix, cost, run), Relaxation(matrix, cost)
     search.offer(np.isin(np.arange(len(cost)), best_of_each_element(matrix, cost / search.sizes, 1)))
+    if matrix.nnz > _MIP_ENTRIES:
+        relaxation.ascend(search.best.objective, run.part(0.2))
     with suppress(NotFound):
-        search.offer(round_randomly(matrix, cost, relaxation.solve(run.part(0.4)), run))
+        search.offer(round_randomly(matrix, cost, relaxation.solve(run.part(0.25)), run))
     search.best.prove(relaxation.prices.bound)
     if matrix.nnz <= _SMALL_ENTRIES:
         search.solve(relaxation.prices, run.part(0.5))

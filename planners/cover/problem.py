@@ -15,6 +15,7 @@ from ..framework.solve import Options, solve
 from ..opening import methods
 from ..opening.fleet import Fleet
 from ..opening.programs import Fractional, relax
+from ..units import reporting_in
 from .capacitated import round_links
 from .check import check, summary
 from .copies import split_copies
@@ -80,6 +81,7 @@ def _exact(model: Model, run: Run) -> Answer[Covered]:
 def _auto(model: Model, run: Run) -> Answer[Covered]:
     if not model.elements:
         return _nothing()
+    run = reporting_in(run, model.unit)
     if model.capacitated:
         check_room(model)
         plan, bound = methods.auto(model.fleet, partial(round_capacitated, model.fleet), run)

@@ -11,6 +11,7 @@ from ..framework.programs import solve_lp
 from ..framework.run import NotFound, Run
 
 _FIRST_PER_ELEMENT = 4
+_ASCENT_STEPS = 1500
 _PRIMAL_SIMPLEX = 4
 
 
@@ -48,9 +49,28 @@ class Relaxation:
 
     def __init__(self, matrix: Any, cost: Floats) -> None:
         self._matrix, self._cost = matrix, cost
-        self._cost_per_element = cost / np.maximum(matrix.sum(axis=0), 1)
-        cheapest = np.minimum.reduceat(self._cost_per_element[matrix.indices], matrix.indptr[:-1])
-        self.prices = Prices.of(matrix, cost, cheapest)
+        per_element = cost / np.maximum(matrix.sum(axis=0), 1)
+        cheapest = np.minimum.reduceat(per_element[matrix.indices], matrix.indptr[:-1])
+        self._duals, self.prices = cheapest, Prices.of(matrix, cost, cheapest)
+
+    def ascend(self, upper: float, run: Run) -> None:
+        """Better prices by the volume method, for a large LP. `upper` is the cost of a cover."""
+        matrix, pace = self._matrix, 0.1
+        direction = 1 - matrix @ (self.prices.reduced_cost < 0)
+        columns = matrix.tocsc()
+        for _ in range(_ASCENT_STEPS):
+            if pace < 1e-4 or run.expired:
+                return
+            moving = np.where(self._duals > 0, direction, np.maximum(direction, 0))
+            step = pace * (upper - self.prices.bound) / max(float(moving @ moving), 1e-9)
+            duals = np.maximum(self._duals + step * moving, 0)
+            prices = Prices.of(matrix, self._cost, duals)
+            shortfall = 1 - columns[:, np.flatnonzero(prices.reduced_cost < 0)].sum(axis=1)
+            direction += 0.05 * (shortfall - direction)
+            if prices.bound > self.prices.bound:
+                self._duals, self.prices, pace = duals, prices, min(2.0, 1.1 * pace)
+            else:
+                pace *= 0.98
 
     def solve(self, run: Run) -> Floats:
         run.report("solving the LP")
@@ -58,7 +78,7 @@ class Relaxation:
         program, columns = Program(), matrix.tocsc()
         program.add_rows(count, (), (), lower=1.0)
         included = np.zeros(0, dtype=np.int64)
-        entering = best_of_each_element(matrix, self._cost_per_element, _FIRST_PER_ELEMENT)
+        entering = best_of_each_element(matrix, self.prices.reduced_cost, _FIRST_PER_ELEMENT)
         while len(entering):
             entries = columns[:, entering].tocoo()
             program.add_variables(

@@ -10,6 +10,7 @@ from ..framework.best import Best
 from ..framework.problem import Answer
 from ..framework.programs import solve_mip
 from ..framework.run import NotFound, Run
+from ..units import reporting_in
 from .assignment import point_of, program_for, relax, simple_bound, table_of
 from .configurations import Configurations, largest_target, one_item_each
 from .limited import round_with_limits
@@ -47,7 +48,7 @@ def best_rounding(
 
 
 def approx(model: Model, ratios: Sequence[float], rounding: Rounding, run: Run) -> Best[Bools]:
-    best: Best[Bools] = Best(run, "max", whole=model.whole)
+    best: Best[Bools] = Best(reporting_in(run, model.unit), "max", whole=model.whole)
     best.prove(relax(model, run)[1])
     with suppress(NotFound):
         best_rounding(model, ratios, rounding, best, run)
@@ -62,7 +63,7 @@ def exact(model: Model, run: Run) -> Answer[Shares]:
 
 def auto(model: Model, rounding: Rounding, run: Run) -> Answer[Shares]:
     """Local search from a greedy allocation and from the roundings, then the MIP, then more local search."""
-    run, size = run.part(0.98), np.count_nonzero(model.values)
+    run, size = reporting_in(run, model.unit).part(0.98), np.count_nonzero(model.values)
     best: Best[Bools] = Best(run, "max", whole=model.whole)
     best.prove(simple_bound(model))
     _offer(model, np.zeros(model.values.shape, dtype=bool), best)

@@ -14,6 +14,7 @@ from ..framework.programs import solve_lp, solve_mip
 from ..framework.run import NotFound, Run
 from ..framework.solve import Options, solve
 from ..opening.fleet import are_whole
+from ..units import reporting_in
 from .check import check, summary
 from .example import example
 from .improve import offer_pruned, solve_neighbourhoods
@@ -47,7 +48,7 @@ def _exact(model: Model, run: Run) -> Answer[Chosen]:
 
 
 def _auto(model: Model, run: Run) -> Answer[Chosen]:
-    run = run.part(0.98)
+    run = reporting_in(run, model.unit).part(0.98)
     best: Best[Floats] = Best(run, whole=are_whole(model.cost))
     best.prove(0.0)
     reduced_cost = model.cost / np.maximum((1 / model.demand) @ model.matrix, 1e-12)

@@ -14,6 +14,7 @@ from ..framework.run import Run
 from ..framework.solve import Options, solve
 from ..opening import methods
 from ..opening.programs import Fractional, relax
+from ..units import reporting_in
 from .check import check, summary
 from .example import example
 from .first_stages import cover_deficits, pool_external_demand
@@ -86,6 +87,7 @@ def _exact(model: Model, run: Run) -> Answer[Assigned]:
 
 
 def _auto(model: Model, run: Run) -> Answer[Assigned]:
+    run = reporting_in(run, model.unit)
     plan, bound = methods.auto(model.fleet, partial(_round, model, _applicable(model)[0]), run)
     return Answer(model.solution(plan), bound * model.unit)
 

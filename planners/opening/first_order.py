@@ -44,7 +44,7 @@ def estimate(fleet: Fleet, run: Run) -> Estimate:
             continue
         assigned, bound = iterate.placed(), max(bound, iterate.bound())
         opened = openings_for(fleet, assigned)
-        cost = fleet.open_cost @ opened + fleet.cost @ assigned
+        cost = float(fleet.open_cost @ opened + fleet.cost @ assigned)
         if cost < least:
             best, least = assigned, cost
         if least <= bound * (1 + _GAP) or run.expired:

@@ -15,7 +15,7 @@ ROOM = 1 + TOLERANCE / 2
 def cost_unit(*costs: Floats) -> float:
     """What to divide costs by, so that HiGHS's absolute tolerances suit them. It is 1 for ordinary costs."""
     largest = max(float(each.max(initial=0.0)) for each in costs)
-    return 1.0 if largest == 0 or 0.1 <= largest <= 1e9 else 2.0 ** round(np.log2(largest) - 20)
+    return 1.0 if largest == 0 or 0.1 <= largest <= 2**27 else float(2.0 ** round(np.log2(largest) - 26))
 
 
 def are_whole(*costs: Floats) -> bool:

@@ -37,6 +37,14 @@ def test_pricing_sets_in_reaches_the_whole_lp():
     )
 
 
+def test_ascent_comes_near_the_lp_from_below():
+    model = model_of(random_set_cover(40, 600, 0.08, np.random.default_rng(0)))
+    relaxation = Relaxation(model.matrix, model.cost)
+    optimum = linprog(model.cost, -model.matrix, -np.ones(40)).fun
+    relaxation.ascend(1.5 * optimum, Run.start())
+    assert 0.99 * optimum < relaxation.prices.bound <= optimum + 1e-9
+
+
 def test_randomized_rounding_covers_the_integrality_gap_example():
     vectors = np.arange(1, 64)
     matrix = csr_array(
