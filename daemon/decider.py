@@ -14,7 +14,7 @@ from ..model.errors import InputError, quote
 from ..model.payloads import decode_payload
 from ..policies.core import PoolCore
 from ..policies.engine import NodeLoad
-from .journal.records import Head, Journal, Lease, Record
+from .journal.records import Head, Journal, JournalUnavailable, Lease, Record
 
 _log = structlog.get_logger()
 _encode = msgspec.json.Encoder().encode
@@ -117,6 +117,8 @@ class Decider:
         """Decide in order and commit. Nothing that it returns can be lost any more."""
         contents = [_decode(payload) for payload in payloads]
         self._history.fetch(item for content in contents for item in _items(content))
+        if any(record.seq > self.standing.seq for record in self._history.known.values()):
+            raise JournalUnavailable("the journal is ahead of this daemon: a commit landed late")
         outcome, self._is_committed = Outcome(), False
         for content in contents:
             decisions = [self._answer(item, outcome) for item in _items(content)]
@@ -225,6 +227,9 @@ def _decode(payload: bytes) -> Any:
         return decode_payload(payload)
     except InputError as error:
         return error.with_traceback(None)
+    except MemoryError:
+        # The broker would deliver it again, and the pool would never get past it.
+        return InputError("the daemon has too little memory for this payload", "too_large")
 
 
 def _items(content: Any) -> list[Any]:

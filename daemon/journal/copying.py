@@ -75,7 +75,7 @@ def _copy_pool(source: SqlJournal, target: SqlJournal, pool: str) -> int:
         batch.append(record)
         size += len(record.request) + len(record.decision)
         if size >= _BATCH_BYTES:
-            target.commit(lease, batch, head)
+            target.commit(lease, batch, head._replace(seq=record.seq))
             batch, size = [], 0
     target.commit(lease, batch, head)
     if snapshot is not None:

@@ -9,8 +9,8 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from ...model.errors import InputError
-from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, LeaseLost, Record
-from .sql import COLUMNS, Row, SqlJournal, to_row
+from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, Record
+from .sql import COLUMNS, MOVE_HEAD, Row, SqlJournal, to_row
 
 _CONNECTIONS = 8
 # A server that has vanished must fail a call well before the kernel's quarter of an hour.
@@ -22,11 +22,8 @@ _DEFAULTS = {
     "tcp_user_timeout": 15_000,
 }
 # One statement, so the token is checked under the row's lock, and no lock waits on the daemon.
-_COMMIT = """
-    WITH fenced AS (
-        UPDATE allocd_pools SET seq = ?, objective = ?, published = ? WHERE pool = ? AND token = ?
-        RETURNING pool
-    ), added AS (
+_COMMIT = f"""
+    WITH fenced AS ({MOVE_HEAD} RETURNING pool), added AS (
         INSERT INTO allocd_decisions SELECT pool, batch.*
         FROM fenced, unnest(?::bigint[], ?::bytea[], ?::bytea[], ?::bytea[], ?::bigint[]) AS batch
     )
@@ -76,8 +73,8 @@ class PostgresJournal(SqlJournal):
     def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
         rows = [to_row(record) for record in records]
         columns = [[row[column] for row in rows] for column in range(5)]
-        if not self._query(_COMMIT, *head, *lease, *columns):
-            raise LeaseLost(f"pool {lease.pool} has another owner")
+        if not self._query(_COMMIT, *head, *lease, head.seq - len(records), *columns):
+            raise self._refusal(lease)
 
     def close(self) -> None:
         idle, self._idle = self._idle, []

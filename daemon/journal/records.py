@@ -79,7 +79,10 @@ class Journal(Protocol):
     def find(self, pool: str, ids: Collection[str]) -> dict[str, Record]: ...
 
     def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
-        """Append the records and move the head, durably and as one step, or raise `LeaseLost`."""
+        """Append the records and move the head, durably and as one step, or raise `LeaseLost`.
+
+        The records must lead from the stored head to the new one, or nothing is written.
+        """
 
     def snapshot(self, pool: str) -> bytes | None:
         """The latest snapshot, if there is a sound one."""

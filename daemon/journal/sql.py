@@ -14,7 +14,17 @@ from ...model.common import Definition
 from ...model.errors import AllocdError, InputError, quote
 from ...model.parsing import definition_to_dict, parse_definition
 from .contradictions import contradiction
-from .records import FORMAT, Head, JournalCorrupt, Lease, PolicyChange, Record, checksum
+from .records import (
+    FORMAT,
+    Head,
+    JournalCorrupt,
+    JournalUnavailable,
+    Lease,
+    LeaseLost,
+    PolicyChange,
+    Record,
+    checksum,
+)
 
 Row = tuple[Any, ...]
 
@@ -37,6 +47,10 @@ _TABLES = (
     "allocd_daemons (instance TEXT PRIMARY KEY, pools TEXT NOT NULL, expires DOUBLE PRECISION NOT NULL)",
 )
 COLUMNS = "seq, id, request, decision, checksum"
+# A server may still run a commit after its connection broke, so each commit names the seq that it follows.
+MOVE_HEAD = """
+    UPDATE allocd_pools SET seq = ?, objective = ?, published = ? WHERE pool = ? AND token = ? AND seq = ?
+"""
 _PAGE_BYTES = 1024 * 1024
 
 
@@ -198,6 +212,12 @@ class SqlJournal(ABC):
         """At most one change for each lease."""
         source = "SELECT pool, token, ?, ?, ? FROM allocd_pools WHERE pool = ? AND token = ?"
         self._execute(f"INSERT INTO allocd_policies {source}", *change, *lease)
+
+    def _refusal(self, lease: Lease) -> AllocdError:
+        """Why `MOVE_HEAD` changed no row."""
+        if self._query("SELECT seq FROM allocd_pools WHERE pool = ? AND token = ?", *lease):
+            return JournalUnavailable(f"pool {lease.pool} is not at the seq that this commit follows")
+        return LeaseLost(f"pool {lease.pool} has another owner")
 
     def _create_tables(self, bytes_type: str) -> None:
         for table in _TABLES:

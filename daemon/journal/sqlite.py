@@ -9,8 +9,8 @@ from typing import Self
 
 from ...model.errors import InputError
 from .folder import StateFolder, sync_folder
-from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, LeaseLost, Record
-from .sql import COLUMNS, Row, SqlJournal, to_row
+from .records import FORMAT, Head, JournalCorrupt, JournalUnavailable, Lease, Record
+from .sql import COLUMNS, MOVE_HEAD, Row, SqlJournal, to_row
 
 # A larger file is not read whole at the start. Its checksums are checked as its records are read.
 _VERIFIED_BYTES = 8 * 1024 * 1024
@@ -101,11 +101,10 @@ class SqliteJournal(SqlJournal):
 
     def commit(self, lease: Lease, records: Sequence[Record], head: Head) -> None:
         rows = [(lease.pool, *to_row(record)) for record in records]
-        move = "UPDATE allocd_pools SET seq = ?, objective = ?, published = ? WHERE pool = ? AND token = ?"
         with self._lock:
             with self.transaction():
-                if not self._execute(move, *head, *lease):
-                    raise LeaseLost(f"pool {lease.pool} has another owner")
+                if not self._execute(MOVE_HEAD, *head, *lease, head.seq - len(records)):
+                    raise self._refusal(lease)
                 for start in range(0, len(rows), _ROWS_AT_ONCE):
                     part = rows[start : start + _ROWS_AT_ONCE]
                     sql = "INSERT INTO allocd_decisions VALUES " + ",".join(["(?,?,?,?,?,?)"] * len(part))

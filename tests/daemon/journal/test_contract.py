@@ -7,7 +7,7 @@ import pytest
 
 from allocd.daemon.journal import open_journal
 from allocd.daemon.journal.copying import back_up
-from allocd.daemon.journal.records import Head, JournalCorrupt, LeaseLost, Record
+from allocd.daemon.journal.records import Head, JournalCorrupt, JournalUnavailable, LeaseLost, Record
 from allocd.model import InputError
 from allocd.model.parsing import parse_definition
 from tests.daemon.pools import BINS, decide, jobs, open_decider, stored
@@ -49,6 +49,14 @@ def test_a_commit_that_fails_part_way_leaves_nothing(journal, lease):
         journal.commit(lease, [*records(2, 300), Record(301, "j1", b"{}", b"{}")], Head(301, 9, 0))
     assert journal.head("edge") == (1, 1, 0)
     assert journal.find("edge", ["j2"]) == {}
+
+
+@pytest.mark.parametrize("late", [[], records(1, 1)])
+def test_a_commit_from_an_earlier_state_cannot_move_the_head_back(journal, lease, late):
+    journal.commit(lease, records(1, 3), Head(3, 1, 0))
+    with pytest.raises(JournalUnavailable):
+        journal.commit(lease, late, Head(len(late), 0, 0))
+    assert journal.head("edge") == (3, 1, 0)
 
 
 def test_a_pool_has_one_owner_and_the_former_one_is_fenced_off(journal, lease):
