@@ -42,7 +42,9 @@ class MqttConnection(asyncio.Protocol):
         self._digests = array("q", [-1]) * 2**16
         self._changed = asyncio.Event()
         self._error: ConnectionLost | None = None
-        self._subscribed = self._needs_reply = self._skipping = self._write_is_due = False
+        self._subscribed = self._skipping = self._write_is_due = False
+        # Whether the reply that a caller waits for has come.
+        self._has_reply: Callable[[], bool] | None = None
         self._ping_timer: asyncio.TimerHandle | None = None
         self._unanswered_pings = 0
 
@@ -63,7 +65,8 @@ class MqttConnection(asyncio.Protocol):
         return self._error is None
 
     async def subscribed(self) -> None:
-        await self._wait_for_reply(lambda: self._subscribed)
+        """A resumed session's backlog comes ahead of the reply, and shows as much."""
+        await self._wait_for_reply(lambda: self._subscribed or self._inbox.is_full)
 
     async def receive(self, most: int, timeout_seconds: float) -> list[Message]:
         if self._skipping and not self._inbox:
@@ -121,12 +124,12 @@ class MqttConnection(asyncio.Protocol):
             while not done():
                 if self._error is not None:
                     raise self._error
-                self._needs_reply = True
+                self._has_reply = done
                 self._changed.clear()
                 self._read()
                 await self._changed.wait()
         finally:
-            self._needs_reply = False
+            self._has_reply = None
 
     def _read(self) -> None:
         try:
@@ -139,7 +142,9 @@ class MqttConnection(asyncio.Protocol):
         self._write()
 
     def _wants_packets(self) -> bool:
-        return self._error is None and (self._needs_reply or not self._inbox.is_full)
+        if self._error is not None:
+            return False
+        return not self._inbox.is_full or (self._has_reply is not None and not self._has_reply())
 
     def _handle(self, packet: Packet) -> None:
         if packet.kind == Kind.PUBLISH:
@@ -158,7 +163,7 @@ class MqttConnection(asyncio.Protocol):
             self._subscribed = not refusal
         elif packet.kind == Kind.DISCONNECT:
             self._fail(f"the broker ended the connection: {packets.read_disconnect(packet.body)}")
-        if self._needs_reply:
+        if self._has_reply is not None:
             self._changed.set()
 
     def _begin(self, welcome: packets.Welcome) -> None:

@@ -66,6 +66,21 @@ class Packet(NamedTuple):
     dropped: int
 
 
+class _Discarded(bytes):
+    """Stands for an oversized payload, which is refused by its length alone."""
+
+    _length: int
+
+    @classmethod
+    def of_length(cls, length: int) -> bytes:
+        payload = cls()
+        payload._length = max(0, length)
+        return payload
+
+    def __len__(self) -> int:
+        return self._length
+
+
 class Splitter:
     """A stream of bytes to packets. Of an oversized packet it keeps only the start."""
 
@@ -163,8 +178,7 @@ def read_publish(packet: Packet, version_5: bool) -> tuple[bytes, int, bool, boo
         start, packet_id = start + 2, body[start] << 8 | body[start + 1]
     if version_5:
         start = sum(_read_length(body, start))
-    # An oversized payload is refused by its length alone, and untouched zeros take no memory.
-    payload = bytes(max(0, len(body) + dropped - start)) if dropped else body[start:]
+    payload = _Discarded.of_length(len(body) + dropped - start) if dropped else body[start:]
     return payload, packet_id, bool(flags & 0x01), bool(flags & 0x08)
 
 

@@ -27,7 +27,7 @@ _SETTLE_SECONDS = 2.0
 _BATCH_SECONDS = 0.05
 _FEWEST_MESSAGES, _MOST_MESSAGES = 16, 1024
 _REPUBLISHED_AT_ONCE = 500
-# A connection that lasts this long was no failed attempt.
+# A connection that lasts this long, or brings a new decision, was no failed attempt.
 _STEADY_SECONDS = 5.0
 
 
@@ -70,13 +70,13 @@ class PoolWorker:
         self._view.read_nodes = self._nodes
         try:
             while not self._stopping.is_set():
-                started = clock()
+                started, seq = clock(), self._decider.standing.seq
                 try:
                     await self._connect_and_serve()
                 except ConnectionLost as error:
                     self._view.connection_errors += 1
                     self._log.warning("no broker connection", cause=str(error))
-                    if clock() - started > _STEADY_SECONDS:
+                    if clock() - started > _STEADY_SECONDS or self._decider.standing.seq > seq:
                         backoff.reset()
                     await self._pause(backoff.next_seconds())
             await self._with_journal(lambda: self._decider.confirm(self._published))
@@ -92,6 +92,8 @@ class PoolWorker:
         await self._with_journal(lambda: self._decider.confirm(self._published))
         connection = self._view.connection = await self._connect()
         try:
+            # And again, in case of a freeze in between: a dry run or a refusal has no commit to be fenced by.
+            await self._with_journal(lambda: self._decider.confirm(self._published))
             await self._republish(connection)
             self._view.serving = True
             self._log.info("serving", seq=self._decider.standing.seq)

@@ -5,6 +5,8 @@ import asyncio
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from allocd.daemon import packets, queues
 from allocd.daemon.mqtt import MqttConnection, UnsupportedVersion
@@ -43,10 +45,10 @@ class Socket:
         self.reading = False
 
 
-def connect(connack=CONNACK, keepalive=600):
+def connect(connack=CONNACK, keepalive=600, suback=SUBACK):
     socket, connection = Socket(), MqttConnection(packets.Hello("test", True, True, keepalive), "t")
     connection.connection_made(socket)
-    connection.data_received(connack + SUBACK)
+    connection.data_received(connack + suback)
     socket.written()
     return socket, connection
 
@@ -71,6 +73,29 @@ async def test_any_bytes_from_a_broker_at_worst_end_the_connection(noise):
     connection.data_received(noise)
     assert connection.is_open == socket.reading
     connection.close()
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(b"\x20\x30\x32\x3b\x34\x40\x90\xd0\xe0\xf0"), st.binary(max_size=12))),
+    st.booleans(),
+)
+async def test_packets_that_are_whole_but_malformed_at_worst_end_the_connection(framed, is_welcomed):
+    socket, connection = connect() if is_welcomed else connect(b"", suback=b"")
+    connection.publish("d", b"decision")
+    for header, body in framed:
+        connection.data_received(bytes([header, len(body)]) + body)
+    assert connection.is_open == socket.reading
+    connection.close()
+
+
+@given(
+    st.binary(max_size=200), st.lists(st.tuples(st.text("ab\xe9", max_size=90), st.text("cd")), max_size=4)
+)
+def test_a_payload_is_found_behind_the_properties_that_paho_writes(payload, pairs):
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty, properties.ResponseTopic = pairs, "reply"
+    packet = packets.Packet(3, 0x0A, b"\x00\x01t\x01\x02" + properties.pack() + payload, 0)
+    assert packets.read_publish(packet, True) == (payload, 258, False, True)
 
 
 async def test_an_oversized_payload_keeps_its_length_but_is_not_buffered():
@@ -125,6 +150,18 @@ async def test_a_reply_behind_a_full_inbox_is_reached_without_losing_or_reorderi
     with pytest.raises(ConnectionLost, match="fetched again"):
         await connection.receive(9, 0)
     assert socket.written() == [3, 4, 4, 4]
+
+
+async def test_the_backlog_of_a_resumed_session_is_served_on_one_connection(monkeypatch):
+    monkeypatch.setattr(queues, "QUEUE_MESSAGES", 3)
+    connection = MqttConnection(packets.Hello("test", True, True, 600), "t")
+    connection.connection_made(Socket())
+    subscribing = asyncio.create_task(connection.subscribed())
+    await asyncio.sleep(0)
+    connection.data_received(CONNACK + publishes(1, 2, 3, 4, 5) + SUBACK)
+    await subscribing
+    messages = await connection.receive(9, 0) + await connection.receive(9, 0)
+    assert [message.packet_id for message in messages] == [1, 2, 3, 4, 5] and connection.is_open
 
 
 async def test_a_redelivery_on_one_connection_is_dropped_and_not_acknowledged_early():
