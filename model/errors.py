@@ -1,12 +1,14 @@
 """Errors that say whose fault it was, and the wording they share."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
 
 _QUOTED_CHARACTERS = 60
-# Matching is quadratic in a name's length, so a hint looks at a bounded amount of text.
-_COMPARED_NAMES = 1000
+_SEARCHED_NAMES = 1000
+# Matching is quadratic in a name's length, so the longer it is, the fewer names it is matched with.
+_MATCHED_NAMES, _MATCHED_CHARACTER_PAIRS = 32, 8000
 _LISTED_NAMES = 8
 
 
@@ -35,13 +37,27 @@ def quote(value: object) -> str:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the near match, or else the choices if they are few."""
-    names = list(islice(known, _COMPARED_NAMES))
+    names = list(islice(known, _SEARCHED_NAMES))
     folded = {other.casefold()[:_QUOTED_CHARACTERS]: other for other in reversed(names)}
-    if near := get_close_matches(name[:_QUOTED_CHARACTERS].casefold(), folded, n=1):
+    wanted = name[:_QUOTED_CHARACTERS].casefold()
+    if near := get_close_matches(wanted, _shortlist(wanted, list(folded)), n=1):
         return f"; did you mean {quote(folded[near[0]])}?"
     if 0 < len(names) <= _LISTED_NAMES:
         return f"; expected one of {', '.join(map(quote, names))}"
     return ""
+
+
+def _shortlist(name: str, names: list[str]) -> set[str]:
+    """A slip leaves a name's start or its end whole: take its neighbours when sorted from either side."""
+    most = min(_MATCHED_NAMES, _MATCHED_CHARACTER_PAIRS // (len(name) ** 2 + 1))
+    if len(names) <= most:
+        return set(names)
+    found, reach = set[str](), max(1, most // 4)
+    for direction in (1, -1):
+        ordered = sorted([other[::direction] for other in names])
+        place = bisect_left(ordered, name[::direction])
+        found.update(other[::direction] for other in ordered[max(0, place - reach) : place + reach])
+    return found
 
 
 def unknown(what: str, name: str, known: Iterable[str], place: str = "") -> InputError:

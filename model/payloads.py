@@ -10,6 +10,8 @@ from .errors import InputError
 
 _decode = msgspec.json.Decoder().decode
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+# Decoding holds the interpreter, and an empty array costs it as much as a full one.
+_CONTAINERS = 1_000_000
 _SQUARE = bytes.maketrans(b"{}", b"[]")
 
 
@@ -29,6 +31,9 @@ def decode_payload(payload: bytes) -> Any:
     if len(payload) > limits.PAYLOAD_BYTES:
         message = f"the payload has {len(payload):,} bytes; the limit is {limits.PAYLOAD_BYTES:,}"
         raise InputError(message, "too_large")
+    if len(payload) > _CONTAINERS and (count := _brackets(payload).count(b"[")) > _CONTAINERS:
+        message = f"the payload has {count:,} arrays and objects; the limit is {_CONTAINERS:,}"
+        raise InputError(message, "too_large")
     value = decode_json(payload)
     if isinstance(value, list) and len(value) > limits.ARRAY_REQUESTS:
         message = f"the array has {len(value):,} requests; the limit is {limits.ARRAY_REQUESTS:,}"
@@ -36,10 +41,15 @@ def decode_payload(payload: bytes) -> Any:
     return value
 
 
-def _is_too_deep(data: bytes) -> bool:
-    """Keep the brackets outside strings, then peel off one level of them a pass."""
+def _brackets(data: bytes) -> bytes:
+    """Those outside strings, all made square."""
     structure = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_SQUARE, _NOT_STRUCTURE)
-    brackets = b"".join(structure.replace(b'""', b"").split(b'"')[::2])
+    return b"".join(structure.replace(b'""', b"").split(b'"')[::2])
+
+
+def _is_too_deep(data: bytes) -> bool:
+    """Peel off one level of brackets a pass."""
+    brackets = _brackets(data)
     for _ in range(limits.NESTING_DEPTH):
         brackets = brackets.replace(b"[]", b"")
     return b"[]" in brackets or b"[" * (limits.NESTING_DEPTH + 1) in brackets
