@@ -47,11 +47,3 @@ class Release(Request, frozen=True, kw_only=True):
 
 class Drain(Request, frozen=True, kw_only=True):
     drain: Name
-
-
-def matches(labels: Labels, where: Selector) -> bool:
-    """Whether a node has, for every key of the selector, the label or one of the labels given."""
-    return all(
-        labels.get(key) == wanted if isinstance(wanted, str) else labels.get(key) in wanted
-        for key, wanted in where.items()
-    )

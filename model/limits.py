@@ -2,6 +2,8 @@
 
 PAYLOAD_BYTES = 8 * 1024 * 1024
 NESTING_DEPTH = 32
+# Arrays and objects in a payload. Decoding holds the interpreter, and an empty one costs as much as any.
+CONTAINERS = 1_000_000
 ARRAY_REQUESTS = 10_000
 NAME_CHARACTERS = 256
 OPTIONS_PER_JOB = 100_000

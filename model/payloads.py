@@ -10,8 +10,6 @@ from .errors import InputError
 
 _decode = msgspec.json.Decoder().decode
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
-# Decoding holds the interpreter, and an empty array costs it as much as a full one.
-_CONTAINERS = 1_000_000
 _SQUARE = bytes.maketrans(b"{}", b"[]")
 
 
@@ -31,8 +29,8 @@ def decode_payload(payload: bytes) -> Any:
     if len(payload) > limits.PAYLOAD_BYTES:
         message = f"the payload has {len(payload):,} bytes; the limit is {limits.PAYLOAD_BYTES:,}"
         raise InputError(message, "too_large")
-    if len(payload) > _CONTAINERS and (count := _brackets(payload).count(b"[")) > _CONTAINERS:
-        message = f"the payload has {count:,} arrays and objects; the limit is {_CONTAINERS:,}"
+    if len(payload) > limits.CONTAINERS and (count := _brackets(payload).count(b"[")) > limits.CONTAINERS:
+        message = f"the payload has {count:,} arrays and objects; the limit is {limits.CONTAINERS:,}"
         raise InputError(message, "too_large")
     value = decode_json(payload)
     if isinstance(value, list) and len(value) > limits.ARRAY_REQUESTS:

@@ -1,7 +1,6 @@
 """The nodes of a pool as they are described: capacities, labels, and which take new jobs."""
 
 import operator
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +12,7 @@ from ...model.common import Selector
 from ...model.errors import unknown
 from ...model.quantities import ONE, parse_amounts
 from ...solver.arrays import Bools, Floats
+from ..labels import LabelIndex
 
 Needs = tuple[tuple[int, int], ...]
 """Pairs of a resource's number and an exact amount above zero, in order of resource."""
@@ -68,7 +68,7 @@ class Cluster:
         self.version = 0
         self._sizes: Floats = np.zeros((0, 0))
         self._active: Bools = np.zeros(0, dtype=np.bool_)
-        self._labelled: defaultdict[tuple[str, str], set[int]] = defaultdict(set)
+        self._labels = LabelIndex()
         self._masks: dict[tuple[Needs, Where], Bools] = {}
         for resource, is_device in resources:
             self._number_resource(resource, is_device)
@@ -111,10 +111,7 @@ class Cluster:
         if number == len(self.nodes):
             self.nodes.append(node)
             self.capacity.append({})
-        for label in self.nodes[number].labels.items():
-            self._labelled[label].discard(number)
-        for label in node.labels.items():
-            self._labelled[label].add(number)
+        self._labels.relabel(number, self.nodes[number].labels, node.labels)
         amounts = {
             self._number_resource(resource, resource in node.devices): amount
             for resource, amount in capacity_of(node).items()
@@ -134,17 +131,7 @@ class Cluster:
 
     def matching(self, where: Where) -> Bools:
         """Which nodes have the labels, draining or not."""
-        mask = np.ones(len(self.nodes), dtype=np.bool_)
-        if where:
-            found: set[int] | None = None
-            for key, values in where:
-                labelled = [self._labelled.get((key, value), ()) for value in values]
-                found = set().union(*labelled) if found is None else found & set().union(*labelled)
-                if not found:
-                    break
-            mask[:] = False
-            mask[list(found or ())] = True
-        return mask
+        return self._labels.matching(where, len(self.nodes))
 
     def eligible(self, where: Where) -> Bools:
         """Which nodes have the labels and take new jobs. The caller must not change the array."""

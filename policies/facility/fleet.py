@@ -1,16 +1,18 @@
 """The nodes of a facility pool, and the options that they give a job."""
 
 import struct
+from hashlib import blake2b
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from ...model.common import Selector, matches
+from ...model.common import Selector
 from ...model.errors import unknown
 from ...model.facility import FacilityJob, FacilityNode
 from ...solver.arrays import Bools, Floats, Ints
 from ..engine import State
+from ..labels import LabelIndex
 
 _REMEMBERED_SELECTORS = 64
 
@@ -51,6 +53,9 @@ class Fleet:
         self.usable = np.ones(len(nodes), dtype=np.bool_)
         self._all_usable = True
         self._unit_capacities = bool((self.capacity == 1).all())
+        self._labels = LabelIndex()
+        for number, node in enumerate(nodes):
+            self._labels.relabel(number, {}, node.labels)
         self._selections: dict[bytes, Bools] = {}
         # Streams often name the same nodes in the same order, job after job.
         self._last_names: list[str] = []
@@ -73,6 +78,7 @@ class Fleet:
             self.open_cost = np.append(self.open_cost, 0.0)
             self.capacity = np.append(self.capacity, 0.0)
             self.usable = np.append(self.usable, True)
+        self._labels.relabel(number, self.nodes[number].labels, node.labels)
         self.nodes[number] = node
         self.open_cost[number], self.capacity[number] = node.open_cost, node.capacity
         self._unit_capacities &= node.capacity == 1
@@ -118,11 +124,11 @@ class Fleet:
         return self._last_numbers
 
     def _selection(self, where: Selector) -> Bools:
-        key = msgspec.msgpack.encode(where)
+        key = blake2b(msgspec.msgpack.encode(where)).digest()
         if key not in self._selections:
             if len(self._selections) >= _REMEMBERED_SELECTORS:
                 del self._selections[next(iter(self._selections))]
-            self._selections[key] = np.array([matches(node.labels, where) for node in self.nodes], np.bool_)
+            self._selections[key] = self._labels.matching(where.items(), len(self))
         return self._selections[key]
 
     def snapshot(self) -> State:
