@@ -36,19 +36,24 @@ class Auto(PrimalDual):
         return position, guard.FAST
 
     def place(self, job: FacilityJob, options: Options, recorded: Choice | None) -> Choice:
-        position, rule = recorded or (self._proposer.choose(options), guard.FAST)
-        if self._guarded:
-            if rule == guard.PRIMAL_DUAL:
-                position = self._proposer.choose(options)
-            allowed = self._allows(options, position, keep=True)
-            if rule == guard.PRIMAL_DUAL or not (allowed or recorded):
-                if self._proposer is self.fast:
-                    self._keep_apart(copy.deepcopy([Tally.snapshot(self.ledger), self.fast.snapshot()]))
-                self._tell_proposer(options, position, taken=False)
-                return super().place(job, options, recorded)
-            self.proved = self.proved and allowed and rule == guard.FAST
-            if self._proposer is not self.fast:
-                self._tell_proposer(options, position, taken=True)
+        if not self._guarded:
+            choice = recorded or (self.fast.choose(options), guard.FAST)
+            self.fast.learn(options, choice[0])
+            return choice
+        # The journal does not hold a proposal that the guard refused.
+        is_on_record = recorded is not None and recorded[1] != guard.PRIMAL_DUAL
+        position, rule = (
+            recorded if recorded and is_on_record else (self._proposer.choose(options), guard.FAST)
+        )
+        allowed = self._allows(options, position, keep=True)
+        taken = is_on_record if recorded else allowed
+        if not taken and self._proposer is self.fast:
+            self._keep_apart(copy.deepcopy([Tally.snapshot(self.ledger), self.fast.snapshot()]))
+        if self._proposer is not self.fast:
+            self._tell_proposer(options, position, taken=taken)
+        if not taken:
+            return super().place(job, options, recorded)
+        self.proved = self.proved and allowed and rule == guard.FAST
         self.fast.learn(options, position)
         return position, rule
 

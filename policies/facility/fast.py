@@ -118,7 +118,8 @@ class FastRule:
         loops.revise(self._table, *found, self._serving, weight, self.tally.job_count / sampled, trust)
         entries = window.entries - window.starts.item(window.jobs - sampled)
         now.work, now.survey_work = 0, entries + 8 * (sampled + len(self._serving)) + 4000
-        now.survey_jobs = now.jobs + sampled // 64
+        # A large sample changes slowly, and so do its prices.
+        now.survey_jobs = now.jobs + sampled // (16 if sampled > 2048 else 64)
         self._reprice()
 
     def _reprice(self) -> None:

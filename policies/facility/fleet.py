@@ -17,7 +17,7 @@ from ..labels import LabelIndex
 _REMEMBERED_SELECTORS = 64
 
 
-class Placement(NamedTuple):
+class Placement(msgspec.Struct, frozen=True, array_like=True, gc=False):
     node: int
     load: float
     cost: float
@@ -35,7 +35,8 @@ class Options(NamedTuple):
         return int(np.flatnonzero(self.nodes == node)[0])
 
     def placement(self, position: int) -> Placement:
-        return Placement(self.nodes.item(position), self.load.item(position), self.cost.item(position))
+        nodes, load, cost = self
+        return Placement(nodes.item(position), load.item(position), cost.item(position))
 
     def only(self, keep: Bools | Ints) -> "Options":
         return Options(self.nodes[keep], self.load[keep], self.cost[keep])

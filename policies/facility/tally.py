@@ -39,14 +39,14 @@ class Tally:
         return sum(self.parts().values())
 
     def objective_with(self, placement: Placement) -> float:
-        node, load, cost = placement
+        node, load, cost = placement.node, placement.load, placement.cost
         congestion = self.congestion_weight * max(self.largest_load, self.load.item(node) + load)
         return (
             (self._assignment_units + self._opening_units) / _UNITS + self.due.item(node) + cost + congestion
         )
 
     def add(self, placement: Placement) -> None:
-        node, load, cost = placement
+        node, load, cost = placement.node, placement.load, placement.cost
         if not self.opened[node]:
             self._open(node)
         self.job_count += 1
@@ -58,7 +58,7 @@ class Tally:
             self.largest_load = total
 
     def remove(self, placement: Placement) -> None:
-        node, load, cost = placement
+        node, load, cost = placement.node, placement.load, placement.cost
         was_largest = load > 0 and self.load.item(node) == self.largest_load
         self.job_count -= 1
         self.job_counts[node] -= 1
