@@ -20,10 +20,14 @@ class Dialer:
     async def connect(
         self, name: str, topic: str, *, persistent: bool, will: tuple[str, bytes] | None = None
     ) -> Connection:
-        """Connect as `<client id>:<name>` and subscribe. A persistent session queues while nobody has it."""
+        """Connect and subscribe. A persistent session queues while nobody has it.
+
+        A session keeps every topic that it was ever subscribed to, so its id always holds the prefix.
+        """
         broker, settings = self._broker, self._settings
         hello = Hello(
-            client_id=f"{settings.client_id or settings.prefix}:{name}",
+            # NATS refuses an id with a dot, and no name has a tilde.
+            client_id=":".join(filter(None, (settings.client_id, settings.prefix, name))).replace(".", "~"),
             version_5=settings.protocol != "3.1.1" and not settings.embedded,
             persistent=persistent,
             keepalive_seconds=settings.keepalive_seconds,

@@ -14,6 +14,8 @@ from .transport import ConnectionLost, Message
 
 # Room for a topic in a packet of the largest size.
 _HEADER_BYTES = 512
+# MQTT 3.1.1 cannot state a limit. NATS stores no larger message, and hangs up on whoever sends one.
+_LARGEST_PACKET_3_1_1 = 31 * 1024 * 1024
 _PINGS_PER_KEEPALIVE = 2
 
 
@@ -30,7 +32,8 @@ class MqttConnection(asyncio.Protocol):
     """
 
     def __init__(self, hello: Hello, topic: str) -> None:
-        self.payload_limit = packets.LARGEST_PACKET - _HEADER_BYTES
+        largest = packets.LARGEST_PACKET if hello.version_5 else _LARGEST_PACKET_3_1_1
+        self.payload_limit = largest - _HEADER_BYTES
         self._hello = hello
         self._topic = topic
         self._loop = asyncio.get_running_loop()
@@ -172,7 +175,8 @@ class MqttConnection(asyncio.Protocol):
             self._fail(f"the broker refused the connection: {welcome.refusal}", kind)
             return
         self._outbox.receive_maximum = min(welcome.receive_maximum or QUEUE_MESSAGES, QUEUE_MESSAGES)
-        self.payload_limit = (welcome.packet_limit or packets.LARGEST_PACKET) - _HEADER_BYTES
+        if welcome.packet_limit:
+            self.payload_limit = welcome.packet_limit - _HEADER_BYTES
         self._send(packets.subscribe(SUBSCRIPTION_ID, self._topic, self._hello.version_5))
         self._ping((welcome.keepalive_seconds or self._hello.keepalive_seconds) / _PINGS_PER_KEEPALIVE)
 

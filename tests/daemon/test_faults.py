@@ -71,14 +71,18 @@ def test_the_daemon_waits_for_a_broker_and_for_one_that_lost_its_sessions(tmp_pa
 
 
 def test_a_stuck_or_failing_policy_stops_no_other_pool(tmp_path, mosquitto):
+    check_a_moody_policy_stops_no_other_pool(tmp_path, mosquitto.url)
+
+
+def check_a_moody_policy_stops_no_other_pool(tmp_path, broker_url):
     (tmp_path / "moody.py").write_text(PLUGIN)
     (package := tmp_path / "moody-1.dist-info").mkdir()
     (package / "METADATA").write_text("Name: moody\nVersion: 1\n")
     (package / "entry_points.txt").write_text("[allocd.policies]\nmoody = moody:choose\n")
     pools = POOLS | {"moody": BINS | {"policy": "moody"}}
     with (
-        Daemon(tmp_path, pools, mosquitto.url, env={"PYTHONPATH": str(tmp_path)}) as daemon,
-        Probe(mosquitto.url, "allocd/+/decisions") as probe,
+        Daemon(tmp_path, pools, broker_url, env={"PYTHONPATH": str(tmp_path)}) as daemon,
+        Probe(daemon.broker_url, "allocd/+/decisions") as probe,
     ):
         for name in ("slow", "poison", "fine"):
             probe.send({"id": name, "demand": {"cpu": 1}}, "allocd/moody/requests")
@@ -123,6 +127,23 @@ def test_a_second_daemon_stops_and_the_first_goes_on(tmp_path, broker_url):
         with Probe(first.broker_url) as probe:
             assert probe.ask(jobs(1)[0])["seq"] == 1
         assert first.metric("allocd_connection_errors_total") == 0
+
+
+def test_daemons_with_one_client_id_and_two_prefixes_keep_their_requests_apart(tmp_path, mosquitto):
+    check_a_client_id_is_shared_safely(tmp_path, mosquitto.url)
+
+
+def check_a_client_id_is_shared_safely(tmp_path, broker_url):
+    east, west = (
+        Daemon(tmp_path / prefix, POOLS, broker_url, broker={"client_id": "same", "prefix": prefix})
+        for prefix in ("east", "site.7/west")
+    )
+    with east, west, Probe(broker_url, "east/edge/decisions") as probe:
+        probe.send(jobs(2)[0], "site.7/west/edge/requests")
+        probe.send(jobs(2)[1], "east/edge/requests")
+        assert probe.receive() == replayed(BINS, jobs(1, 1))[0]
+        wait_until(lambda: west.metric("allocd_seq") == 1, "the other daemon's decision")
+        assert not east.events("no broker connection") + west.events("no broker connection")
 
 
 def test_a_status_left_by_a_dead_daemon_is_corrected_and_stops_nobody(tmp_path, mosquitto):

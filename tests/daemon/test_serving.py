@@ -103,6 +103,16 @@ def test_a_restart_publishes_what_was_unconfirmed_and_takes_what_was_queued(tmp_
             assert daemon.metric("allocd_seq") == 4
 
 
+def test_the_embedded_broker_takes_names_with_dots_and_an_answer_too_large_for_one_message(tmp_path):
+    nodes = [{"name": "\U0001f600" * 250 + name, "capacity": {"cpu": 1}} for name in "abcdef"]
+    with (
+        Daemon(tmp_path, {"eu.w\xe9st.": BINS | {"nodes": nodes}}, broker={"prefix": "site.7/a"}) as daemon,
+        Probe(daemon.broker_url, "site.7/a/eu.w\xe9st./decisions") as probe,
+    ):
+        probe.send([job | {"demand": {"cpu": 2}} for job in jobs(10_000)], "site.7/a/eu.w\xe9st./requests")
+        assert [each["seq"] for each in probe.receive() + probe.receive()] == [*range(1, 10_001)]
+
+
 def test_version_3_1_1_and_a_prefix_work_on_mosquitto(tmp_path, mosquitto):
     broker = {"protocol": "3.1.1", "prefix": "site/7"}
     with Daemon(tmp_path, {"edge": BINS}, mosquitto.url, broker=broker):
