@@ -10,12 +10,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def compiled(function: F) -> F:
     """Compile with numba, cached on disk where a folder is writable. No fastmath: results must repeat."""
-    try:
-        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:
-        return cast(F, numba.njit(error_model="numpy")(function))
+    return _compile(function, nogil=False)
+
+
+def long_running(function: F) -> F:
+    """As `compiled`, and other threads run meanwhile. A short loop would lose by handing over to them."""
+    return _compile(function, nogil=True)
 
 
 def inlined(function: F) -> F:
     """For a small helper of a compiled loop. A call would count references to each of its arrays."""
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _compile(function: F, *, nogil: bool) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, nogil=nogil, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, numba.njit(nogil=nogil, error_model="numpy")(function))
