@@ -1,0 +1,89 @@
+"""One run of the daemon, from its start to its crash: the real workers, deciders and connections."""
+
+import asyncio
+import contextlib
+from functools import partial
+
+from allocd.daemon import topics
+from allocd.daemon.decider import Decider
+from allocd.daemon.journal.records import JournalUnavailable, LeaseLost
+from allocd.daemon.mqtt import MqttConnection
+from allocd.daemon.packets import Hello
+from allocd.daemon.transport import ConnectionLost
+from allocd.daemon.views import PoolView
+from tests.simulation.clock import now
+from tests.simulation.network import Link
+
+PREFIX = "allocd"
+
+
+class Process:
+    def __init__(self, world):
+        self._world, self._chance = world, world.chance
+        self._journal = world.disk.open(self._disk_step)
+        self._links = []
+        self._is_dead = False
+        self._frozen_until = 0.0
+        # Set when another process should take over: this one has crashed or is frozen.
+        self.gone = asyncio.Event()
+        self._tasks = [world.tasks.create_task(self._serve(each)) for each in world.definitions]
+
+    def kill(self):
+        self._is_dead = True
+        self.gone.set()
+        for link in self._links:
+            link.cut()
+        for task in self._tasks:
+            task.cancel()
+
+    async def _serve(self, definition):
+        name, journal = definition.name, self._journal
+        lease = None
+        while lease is None and not self.gone.is_set():
+            with contextlib.suppress(JournalUnavailable):
+                journal.register(definition)
+                lease = journal.acquire(name, "simulated", 5, reclaim=True)
+            await asyncio.sleep(0.1)
+        if lease is not None:
+            worker = self._world.worker_class(
+                Decider(definition, journal, lease, now),
+                PoolView(definition),
+                topics.decisions(PREFIX, name),
+                partial(self._connect, name),
+                self._run_blocking,
+            )
+            with contextlib.suppress(LeaseLost):
+                await worker.run()
+
+    async def _connect(self, pool):
+        await self._wait("before connecting")
+        if self._chance.strikes("refused connection"):
+            raise ConnectionLost("nothing listens")
+        broker = self._world.broker
+        connection = MqttConnection(Hello(pool, broker.version_5, True, 4), topics.requests(PREFIX, pool))
+        self._links.append(Link(self._chance, connection, broker.accept, self._step))
+        await connection.subscribed()
+        return connection
+
+    async def _run_blocking(self, work):
+        await self._wait("before the thread")
+        result = work()
+        await self._wait("after the thread")
+        return result
+
+    async def _wait(self, place):
+        self._step(place)
+        if not self.gone.is_set() and self._chance.strikes("freeze"):
+            self._frozen_until = now() + self._chance.uniform(0, 5)
+            self.gone.set()
+        await asyncio.sleep(self._chance.delay())
+        await asyncio.sleep(self._frozen_until - now())
+
+    def _step(self, place):
+        if not self._is_dead and self._world.crashes_at(place):
+            self.kill()
+
+    def _disk_step(self, place):
+        self._step(place)
+        if self._is_dead:
+            raise asyncio.CancelledError

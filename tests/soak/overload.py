@@ -1,0 +1,120 @@
+"""More work than a pool can do, and the most that one message can ask of it."""
+
+import resource
+import time
+from itertools import count
+
+from allocd.policies.kinds import builtin_policies
+from tests.daemon.support import Daemon, Probe
+from tests.simulation.history import items
+from tests.soak import extremes
+from tests.soak.bystander import QUIET_POOL, SHORT_KEEPALIVE, Bystander, memory_bytes
+
+_MIB = 2**20
+_FLOOD_GROWTH_BYTES = 150 * _MIB
+_MEMORY_CAP_BYTES = 1024 * _MIB
+_REFUSAL_SECONDS = 5
+_ARRAY = 500
+
+
+def flood(setting):
+    """A covering pool keeps nothing of a request, so whatever grows is the intake."""
+    names, numbers = extremes.wide_names(50), count()
+    pools = QUIET_POOL | {"edge": extremes.pool("covering", "primal-dual", names)}
+    cover = dict.fromkeys(names[:5], 1)
+    template = extremes.encode([{"id": f"@-{n:0100}", "cover": cover, "need": n} for n in range(_ARRAY)])
+
+    def array():
+        return template.replace(b"@", b"%d" % next(numbers))
+
+    with (
+        setting.broker_url() as url,
+        Daemon(setting.folder, pools, url, broker=SHORT_KEEPALIVE) as daemon,
+        Probe(daemon.broker_url, "allocd/nothing") as producer,
+    ):
+        rate, before = 10 * _arrays_a_second(daemon, array), memory_bytes(daemon)
+        started, sent, seconds = time.monotonic(), 0, setting.scaled(15)
+        with Bystander(daemon) as bystander:
+            while sent < rate * seconds:
+                last, sent = producer.send(array()), sent + 1
+                time.sleep(max(0, started + sent / rate - time.monotonic()))
+            last.wait_for_publish()
+            decided, growth = daemon.metric("allocd_seq", pool="edge"), memory_bytes(daemon, "VmHWM") - before
+        figures = (
+            f"{sent * _ARRAY:,} requests ({sent * len(template) // _MIB} MiB) sent while {decided:,.0f} were "
+            f"decided; memory grew {growth // _MIB} MiB; {bystander.check()}"
+        )
+        assert growth < _FLOOD_GROWTH_BYTES, figures
+        assert daemon.stop() == 0
+    return figures
+
+
+def past_the_limits(setting):
+    kinds, slowest = ("admission", "covering", "facility"), 0.0
+    pools = QUIET_POOL | {kind: extremes.pool(kind, "auto", ["n0"]) for kind in kinds}
+    with setting.broker_url() as url, Daemon(setting.folder, pools, url, broker=SHORT_KEEPALIVE) as daemon:
+        cap = memory_bytes(daemon, "VmData") + _MEMORY_CAP_BYTES
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (cap, cap))
+        before = memory_bytes(daemon)
+        with Bystander(daemon) as bystander:
+            cases = [(kind, *case) for kind in kinds[1:] for case in extremes.past_the_limits(kind)]
+            for kind, name, payload, words in [
+                *cases,
+                *((kinds[0], *case) for case in extremes.of_any_kind()),
+            ]:
+                [decision], seconds = _ask(daemon, kind, payload)
+                assert words in decision["reason"]["message"], (name, decision)
+                assert seconds < _REFUSAL_SECONDS, (name, seconds)
+                slowest = max(slowest, seconds)
+        growth = (memory_bytes(daemon, "VmHWM") - before) // _MIB
+        return f"each refused within {slowest:.2f} s; memory grew {growth} MiB; {bystander.check()}"
+
+
+def costliest_requests(setting):
+    lines = []
+    for kind in ("admission", "covering", "facility"):
+        for names, cases in (
+            (extremes.wide_names(min(setting.scaled(100_000), 100_000)), extremes.on_a_wide_pool),
+            (extremes.long_names(), extremes.on_long_names),
+        ):
+            figures = _try_each_policy(setting, kind, names, list(cases(kind, names)))
+            lines.append(f"{kind} on {len(names):,} nodes: {figures}")
+    return "\n".join(lines)
+
+
+def _try_each_policy(setting, kind, names, cases):
+    (folder := setting.folder / f"{kind}-{len(names)}-{len(names[0])}").mkdir()
+    (folder / "pool.jsonl").write_bytes(extremes.encode({"pool": extremes.lopsided_pool(kind, names)}))
+    pools = {policy: {"trace": "pool.jsonl", "policy": policy} for policy in builtin_policies(kind)}
+    times = []
+    with (
+        setting.broker_url() as url,
+        Daemon(folder, QUIET_POOL | pools, url, broker=SHORT_KEEPALIVE) as daemon,
+    ):
+        with Bystander(daemon) as bystander:
+            for policy in pools:
+                for name, payload in cases:
+                    decisions, seconds = _ask(daemon, policy, payload)
+                    codes = {each["reason"]["code"] for each in decisions if "reason" in each}
+                    assert not codes & {"policy_error", "too_large"}, (kind, policy, name, codes)
+                    times.append((seconds, f"{policy}, {name}"))
+        seconds, case = max(times)
+        return f"{bystander.check()}; the slowest answer took {seconds:.1f} s ({case})"
+
+
+def _ask(daemon, pool, payload):
+    with Probe(daemon.broker_url, f"allocd/{pool}/decisions") as probe:
+        started = time.monotonic()
+        probe.send(payload, f"allocd/{pool}/requests")
+        return items(probe.receive()), time.monotonic() - started
+
+
+def _arrays_a_second(daemon, array, arrays=30):
+    with Probe(daemon.broker_url) as probe:
+        probe.ask(array())
+        started = time.monotonic()
+        for _ in range(arrays):
+            probe.send(array())
+        for _ in range(arrays):
+            probe.receive()
+        return arrays / (time.monotonic() - started)

@@ -1,0 +1,24 @@
+"""The simulation, at length."""
+
+from collections import Counter
+
+from allocd.replay.examples import NAMES
+from tests.simulation.world import crash_at_every_step, simulate
+
+
+def simulation(setting):
+    seeds = range(setting.first_seed, setting.first_seed + setting.scaled(300))
+    decisions, faults = 0, Counter()
+    for seed in seeds:
+        result = simulate(seed)
+        decisions, faults = decisions + result.decisions, faults + result.faults
+    return (
+        f"seeds {seeds[0]} to {seeds[-1]}: {faults.total():,} faults, {faults['crash']:,} of them crashes; "
+        f"{decisions:,} decisions checked"
+    )
+
+
+def every_step(setting):
+    seeds = range(setting.first_seed, setting.first_seed + setting.scaled(2))
+    steps = sum(len(crash_at_every_step(seed, pool)) for seed in seeds for pool in NAMES)
+    return f"a crash at each of {steps:,} steps"
