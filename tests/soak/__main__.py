@@ -60,6 +60,8 @@ def _give_up(*_):
 def _run(name, broker, arguments):
     folder, started = Path(tempfile.mkdtemp(prefix=f"allocd-{name}-")), time.monotonic()
     signal.signal(signal.SIGALRM, _give_up)
+    # As Ctrl-C does, this lets a scenario end its servers and undo its mounts.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.alarm(round(_SCENARIO_SECONDS * max(1, arguments.size)))
     try:
         verdict, text = "passed", _SCENARIOS[name][0](Setting(folder, broker, arguments.size, arguments.seed))

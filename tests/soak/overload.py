@@ -1,6 +1,7 @@
 """More work than a pool can do, and the most that one message can ask of it."""
 
 import resource
+import shutil
 import time
 from itertools import count
 
@@ -15,6 +16,7 @@ _FLOOD_GROWTH_BYTES = 150 * _MIB
 _MEMORY_CAP_BYTES = 1024 * _MIB
 _REFUSAL_SECONDS = 5
 _ARRAY = 500
+_KINDS = ("admission", "covering", "facility")
 
 
 def flood(setting):
@@ -50,17 +52,17 @@ def flood(setting):
 
 
 def past_the_limits(setting):
-    kinds, slowest = ("admission", "covering", "facility"), 0.0
-    pools = QUIET_POOL | {kind: extremes.pool(kind, "auto", ["n0"]) for kind in kinds}
+    slowest = 0.0
+    pools = QUIET_POOL | {kind: extremes.pool(kind, "auto", ["n0"]) for kind in _KINDS}
     with setting.broker_url() as url, Daemon(setting.folder, pools, url, broker=SHORT_KEEPALIVE) as daemon:
         cap = memory_bytes(daemon, "VmData") + _MEMORY_CAP_BYTES
         resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (cap, cap))
         before = memory_bytes(daemon)
         with Bystander(daemon) as bystander:
-            cases = [(kind, *case) for kind in kinds[1:] for case in extremes.past_the_limits(kind)]
+            cases = [(kind, *case) for kind in _KINDS[1:] for case in extremes.past_the_limits(kind)]
             for kind, name, payload, words in [
                 *cases,
-                *((kinds[0], *case) for case in extremes.of_any_kind()),
+                *((_KINDS[0], *case) for case in extremes.of_any_kind()),
             ]:
                 [decision], seconds = _ask(daemon, kind, payload)
                 assert words in decision["reason"]["message"], (name, decision)
@@ -71,35 +73,33 @@ def past_the_limits(setting):
 
 
 def costliest_requests(setting):
+    """The other admission policies share their code with greedy, and join in above size 1."""
+    wide, long = extremes.wide_names(min(setting.scaled(100_000), 100_000)), extremes.long_names()
     lines = []
-    for kind in ("admission", "covering", "facility"):
-        for names, cases in (
-            (extremes.wide_names(min(setting.scaled(100_000), 100_000)), extremes.on_a_wide_pool),
-            (extremes.long_names(), extremes.on_long_names),
-        ):
-            figures = _try_each_policy(setting, kind, names, list(cases(kind, names)))
-            lines.append(f"{kind} on {len(names):,} nodes: {figures}")
+    for kind in _KINDS:
+        for name, names in (("wide", wide), ("long", long)):
+            pool = extremes.lopsided_pool(kind, names)
+            (setting.folder / f"{name}.jsonl").write_bytes(extremes.encode({"pool": pool}))
+        cases = [("wide", *case) for case in extremes.on_a_wide_pool(kind, wide)]
+        cases += [("long", *case) for case in extremes.on_long_names(kind, long)]
+        for policy in builtin_policies(kind) if setting.size > 1 else ("auto", "primal-dual", "greedy"):
+            lines.append(f"{kind}, {policy}: {_try_policy(setting, policy, cases)}")
+            shutil.rmtree(setting.folder / "state")
     return "\n".join(lines)
 
 
-def _try_each_policy(setting, kind, names, cases):
-    (folder := setting.folder / f"{kind}-{len(names)}-{len(names[0])}").mkdir()
-    (folder / "pool.jsonl").write_bytes(extremes.encode({"pool": extremes.lopsided_pool(kind, names)}))
-    pools = {policy: {"trace": "pool.jsonl", "policy": policy} for policy in builtin_policies(kind)}
+def _try_policy(setting, policy, cases):
+    pools = QUIET_POOL | {name: {"trace": f"{name}.jsonl", "policy": policy} for name in ("wide", "long")}
     times = []
-    with (
-        setting.broker_url() as url,
-        Daemon(folder, QUIET_POOL | pools, url, broker=SHORT_KEEPALIVE) as daemon,
-    ):
+    with setting.broker_url() as url, Daemon(setting.folder, pools, url, broker=SHORT_KEEPALIVE) as daemon:
         with Bystander(daemon) as bystander:
-            for policy in pools:
-                for name, payload in cases:
-                    decisions, seconds = _ask(daemon, policy, payload)
-                    codes = {each["reason"]["code"] for each in decisions if "reason" in each}
-                    assert not codes & {"policy_error", "too_large"}, (kind, policy, name, codes)
-                    times.append((seconds, f"{policy}, {name}"))
-        seconds, case = max(times)
-        return f"{bystander.check()}; the slowest answer took {seconds:.1f} s ({case})"
+            for pool, name, payload in cases:
+                decisions, seconds = _ask(daemon, pool, payload)
+                codes = {each["reason"]["code"] for each in decisions if "reason" in each}
+                assert not codes & {"policy_error", "too_large"}, (policy, name, codes)
+                times.append((seconds, name))
+        seconds, name = max(times)
+        return f"{bystander.check()}; the slowest answer took {seconds:.1f} s ({name})"
 
 
 def _ask(daemon, pool, payload):
