@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...solver.arrays import Floats, Ints
-from ...solver.compiled import compiled
+from ...solver.compiled import compiled, long_running
 
 
-@compiled
+@long_running
 def run_phases(
     starts: Ints,
     slots: Ints,

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ...solver.arrays import Floats, Ints
-from ...solver.compiled import compiled
+from ...solver.compiled import compiled, long_running
 
 # The rows of a trial's table, which has a column for each node.
 USAGE = 0  # u_i
@@ -38,7 +38,7 @@ def _expm1_small(x: float) -> float:
     return x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))))))
 
 
-@compiled
+@long_running
 def assign(
     nodes: Ints,
     load: Floats,
