@@ -24,7 +24,7 @@ def for_distinct_sets(count: int, replicas: int) -> int:
 
 def by_volume(model: Model, replicas: int) -> int:
     """The paper's "ideal" number of containers, before it takes the best number of replicas."""
-    volume = _divide_up(replicas * sum(model.sizes), model.capacity)
+    volume = divide_up(replicas * sum(model.sizes), model.capacity)
     return max(volume, for_distinct_sets(len(model.sizes), replicas))
 
 
@@ -43,14 +43,18 @@ def _by_large_items(rising: list[int], sums: list[int], capacity: int, replicas:
     bound = 0
     for size in set(rising):
         first = bisect_left(rising, size)
-        slots = bisect_right(sums, sums[first] + capacity) - 1 - first
         # Beside an item from `lonely` on, none of these fits, so it takes a whole container.
         lonely = max(first, bisect_right(rising, capacity - size))
         volume = sums[lonely] - sums[first] + capacity * (len(rising) - lonely)
-        by_number = _divide_up(replicas * (len(rising) - first), slots)
-        bound = max(bound, by_number, _divide_up(replicas * volume, capacity))
+        by_number = divide_up(replicas * (len(rising) - first), slots(sums, first, capacity))
+        bound = max(bound, by_number, divide_up(replicas * volume, capacity))
     return bound
 
 
-def _divide_up(amount: int, divisor: int) -> int:
+def slots(sums: list[int], first: int, capacity: int) -> int:
+    """The most items from `first` on that one container holds, given the running sums of rising sizes."""
+    return bisect_right(sums, sums[first] + capacity) - 1 - first
+
+
+def divide_up(amount: int, divisor: int) -> int:
     return -(-amount // divisor)

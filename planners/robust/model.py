@@ -9,7 +9,7 @@ from ..framework.run import Infeasible
 from .schema import Packed, Robust
 
 Layout = list[tuple[int, ...]]
-"""For each item, its containers in rising order. All have as many, so distinct means robust (Lemma 1)."""
+"""For each item, its containers in rising order. If all have as many, distinct means robust (Lemma 1)."""
 
 
 @dataclass(frozen=True)

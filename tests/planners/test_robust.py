@@ -8,6 +8,7 @@ import pytest
 from allocd.planners import plan_robust
 from allocd.planners.robust.check import check
 from allocd.planners.robust.first_fit import first_fit, robust_first_fit
+from allocd.planners.robust.mixed import lower_bound
 from allocd.planners.robust.model import Model, containers_used, prepare
 from allocd.planners.robust.schema import Packed, Robust
 from allocd.planners.robust.uniform import balanced
@@ -78,7 +79,29 @@ def test_items_of_one_size_take_the_fewest_containers_of_the_papers_formula():
         for slots in (1, 2, 3, 5, 11, 60):
             fewest = next(m for m in count(1) if comb(m, min(m // 2, m * slots // number)) >= number)
             plan = plan_robust({"capacity": 3 * slots + 2, "items": equal_items(number, 3)}, method="approx")
-            assert (plan.status, plan.objective) == ("optimal", fewest)
+            assert plan.feasible and plan.bound <= plan.objective == fewest
+
+
+def test_a_large_item_gets_one_replica_and_no_bound_denies_it():
+    instance = {"capacity": 10, "items": {"db": 10, "cache": 9} | equal_items(6, 2)}
+    paper = plan_robust(instance, method="approx")
+    assert paper.bound <= 6 < paper.objective
+    for method in ("auto", "exact"):
+        plan = plan_robust(instance, method=method, time_limit=200)
+        assert (plan.status, plan.objective) == ("optimal", 6)
+
+
+def test_the_bound_allows_for_every_mix_of_replicas():
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        containers, sets = int(random.integers(3, 11)), []
+        for _ in range(80):
+            places = set(random.permutation(containers)[: random.choice([1, *[2, 3, 3, 4] * 9])].tolist())
+            if not any(places <= other or other <= places for other in sets):
+                sets.append(places)
+        sizes = [int(random.integers(20, 24)) // len(places) ** 2 for places in sets]
+        loads = [sum(size for size, each in zip(sizes, sets, strict=True) if at in each) for at in range(11)]
+        assert lower_bound(Model([], sorted(sizes, reverse=True), max(loads))) <= containers
 
 
 def test_auto_beats_first_fit_on_hosted_apps():

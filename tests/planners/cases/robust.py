@@ -15,15 +15,20 @@ def applies(instance, algorithm):
     return needs.get(algorithm, True)
 
 
-def _fits(sizes, room, unused):
+def _fits(sizes, room, unused, first_empty=0):
     if not sizes:
         return True
     return any(
         _fits(
-            sizes[1:], [left - sizes[0] * (at in places) for at, left in enumerate(room)], unused - {places}
+            sizes[1:],
+            [left - sizes[0] * (at in places) for at, left in enumerate(room)],
+            [other for other in unused if not (other <= places or places <= other)],
+            max(first_empty, max(places) + 1),
         )
         for places in unused
-        if all(room[at] >= sizes[0] for at in places)
+        if len(unused) >= len(sizes) and all(room[at] >= sizes[0] for at in places)
+        # Empty containers are alike, so only the first ones are tried.
+        if all(at <= first_empty or at - 1 in places for at in places)
     )
 
 
@@ -31,11 +36,9 @@ def brute_force(instance):
     sizes = sorted(instance["items"].values(), reverse=True)
     capacity = instance.get("capacity", sum(sizes))
     for count in range(1, len(sizes)):
-        for replicas in range(2, count):
-            sets = set(combinations(range(count), replicas))
-            possible = len(sets) >= len(sizes) and replicas * sum(sizes) <= count * capacity
-            if possible and _fits(sizes, [capacity] * count, sets):
-                return count
+        sets = [set(each) for length in range(1, count) for each in combinations(range(count), length)]
+        if _fits(sizes, [capacity] * count, sets):
+            return count
     return len(sizes)
 
 
