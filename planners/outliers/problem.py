@@ -6,7 +6,6 @@ those.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -47,10 +46,16 @@ def _answer(
     )
 
 
+def _bound_without_chances(model: Model, run: Run) -> float:
+    return least_makespan(model.schedule.choices, run, INFEASIBLE).makespan
+
+
 def _after_a_draw(method: _Method) -> _Method:
     def drawing(model: Model, run: Run) -> Answer[Selected]:
         if not model.left_to_chance.any():
             return method(model, run)
+        # Another draw may beat this one's bound, but not that of the problem without chances.
+        bound = _bound_without_chances(model, run)
         jobs = np.arange(len(model.chance))
         drawn = round_bipartite(jobs, 0 * jobs, model.chance, run.timed(at_random(run.random)))
         try:
@@ -60,10 +65,13 @@ def _after_a_draw(method: _Method) -> _Method:
             raise NotFound(
                 "the budget does not pay for the jobs that this seed drew; try the algorithm fair"
             ) from None
-        words = (
-            "Runs the jobs that this seed drew by their chances; the bound and the optimum are for that draw."
-        )
-        return replace(answer, guarantee=f"{answer.guarantee} {words}".lstrip())
+        except NotFound as failure:
+            raise NotFound(str(failure), bound) from None
+        words = "Runs the jobs that this seed drew by their chances."
+        if answer.guarantee:
+            words += f" For that draw: {answer.guarantee}"
+        details = {**answer.details, "draw_bound": answer.bound}
+        return Answer(answer.solution, bound, words, details)
 
     return drawing
 
@@ -89,11 +97,7 @@ def _fair(model: Model, run: Run, for_all: bool) -> Answer[Selected]:
         f" times the fair bound and an expected cost at most {dearer:g} times the budget."
     )
     # One lucky plan may beat the bound of a lottery, but not that of the problem without chances.
-    bound = (
-        least_makespan(model.schedule.choices, run, INFEASIBLE).makespan
-        if model.left_to_chance.any()
-        else makespan
-    )
+    bound = _bound_without_chances(model, run) if model.left_to_chance.any() else makespan
     return _answer(model, plan, bound, guarantee, fair_bound=makespan)
 
 

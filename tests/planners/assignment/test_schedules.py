@@ -158,6 +158,8 @@ def test_each_job_runs_with_its_chance(algorithm):
     for seed in range(40):
         plan = plan_outliers(instance, algorithm=algorithm, seed=seed)
         assert len(plan.solution.assignment) >= 3
-        assert plan.objective <= 3 * plan.details.get("fair_bound", plan.bound)
+        assert plan.objective <= 3 * plan.details["fair_bound" if algorithm == "fair" else "draw_bound"]
+        # The three shortest jobs end by 3, whatever this seed drew.
+        assert plan.bound <= 3
         runs.update(list(plan.solution.assignment))
     assert len(runs) == 6 and min(runs.values()) >= 13 and runs.total() <= 2 * 4 * 40
