@@ -155,11 +155,6 @@ class Program:
         for row, low, high in zip(indices, _floats(lower, count), _floats(upper, count), strict=True):
             _check(self._highs.changeRowBounds(int(row), low, high))
 
-    def delete_rows(self, rows: ArrayLike) -> None:
-        """Later rows move up to close the gaps."""
-        indices = np.unique(_indices(rows))
-        _check(self._highs.deleteRows(len(indices), indices))
-
     def set_offset(self, offset: float) -> None:
         """A constant term of the objective."""
         _check(self._highs.changeObjectiveOffset(offset))

@@ -1,6 +1,7 @@
 """Dependent rounding on a bipartite graph (Gandhi, Khuller, Parthasarathy and Srinivasan; Saha, 2.1.1)."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,6 +20,13 @@ def round_bipartite(left: Ints, right: Ints, point: Floats, coin: Coin) -> Bools
     O(edges x vertices).
     """
     point = snapped(point)
+    for edges in floating_walks(left, right, point):
+        move_along(point, edges, np.resize(np.array([1.0, -1.0]), len(edges)), coin)
+    return point > 0
+
+
+def floating_walks(left: Ints, right: Ints, point: Floats) -> Iterator[Ints]:
+    """Cycles and maximal paths of floating edges. The caller makes an edge of each whole, in place."""
     graph: _Graph = defaultdict(dict)
     for edge in np.flatnonzero(floating(point)).tolist():
         one, other = int(left[edge]), ~int(right[edge])
@@ -26,10 +34,9 @@ def round_bipartite(left: Ints, right: Ints, point: Floats, coin: Coin) -> Bools
     for start in list(graph):
         while graph[start]:
             edges = np.array(_cycle_or_maximal_path(graph, start))
-            move_along(point, edges, np.resize(np.array([1.0, -1.0]), len(edges)), coin)
+            yield edges
             for edge in edges[~floating(point[edges])].tolist():
                 del graph[int(left[edge])][edge], graph[~int(right[edge])][edge]
-    return point > 0
 
 
 def _cycle_or_maximal_path(graph: _Graph, start: int) -> list[int]:

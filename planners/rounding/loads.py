@@ -27,7 +27,7 @@ def round_with_loads(left: Ints, right: Ints, weights: Floats, point: Floats, co
     edges = np.flatnonzero(floating(point))
 
     def coin_on_edges(move: Move) -> bool:
-        return coin(move._replace(point=point, variables=edges[move.variables]))
+        return coin(move._replace(variables=edges[move.variables]))
 
     for values in moves(left[edges], right[edges], weights[edges], point[edges], coin_on_edges):
         point[edges] = values

@@ -12,9 +12,8 @@ EPSILON = 1e-9
 
 
 class Move(NamedTuple):
-    """`point[variables]` becomes `forward` with probability `chance`, and `backward` otherwise."""
+    """The `variables` become `forward` with probability `chance`, and `backward` otherwise."""
 
-    point: Floats
     variables: Ints
     forward: Floats
     backward: Floats
@@ -30,19 +29,11 @@ def at_random(random: np.random.Generator) -> Coin:
 
 
 def cheapest(costs: Floats) -> Coin:
-    """Conditional expectation for a linear cost: `costs @ point` never rises."""
+    """Derandomizes by conditional expectation: `costs @ point` never rises.
+
+    The later moves keep every expectation, so an outcome's own cost is the expected cost at the end.
+    """
     return lambda move: bool(costs[move.variables] @ (move.forward - move.backward) <= 0)
-
-
-def by_expectation(estimator: Callable[[Floats], float]) -> Coin:
-    """Conditional expectation: the estimator never rises, if it is concave along every move."""
-
-    def coin(move: Move) -> bool:
-        forward, backward = move.point.copy(), move.point.copy()
-        forward[move.variables], backward[move.variables] = move.forward, move.backward
-        return estimator(forward) <= estimator(backward)
-
-    return coin
 
 
 def snapped(point: Floats) -> Floats:
@@ -73,13 +64,5 @@ def move_along(
     ahead = min(reach(values, direction, 0.0, 1.0), at_most[0])
     behind = min(reach(values, -direction, 0.0, 1.0), at_most[1])
     forward, backward = snapped(values + ahead * direction), snapped(values - behind * direction)
-    move = Move(point, variables, forward, backward, behind / (ahead + behind))
+    move = Move(variables, forward, backward, behind / (ahead + behind))
     point[variables] = forward if coin(move) else backward
-
-
-def round_independently(point: Floats, coin: Coin) -> Bools:
-    """Round one variable after another."""
-    point = snapped(point)
-    for variable in np.flatnonzero(floating(point)):
-        move_along(point, np.array([variable]), np.ones(1), coin)
-    return point > 0

@@ -3,7 +3,7 @@ import pytest
 
 from allocd.planners.rounding.bipartite import round_bipartite
 from allocd.planners.rounding.loads import moves, round_with_loads
-from allocd.planners.rounding.moves import at_random, by_expectation, cheapest, floating, round_independently
+from allocd.planners.rounding.moves import at_random, cheapest, floating
 from allocd.planners.rounding.polytope import rand_move, walk_to_vertex
 
 
@@ -60,7 +60,9 @@ def test_bipartite_rounding_keeps_degrees_and_by_expectation_the_cost(seed):
 
 
 def test_the_random_coin_falls_with_the_chance_of_the_move():
-    kept = round_independently(np.full(2000, 0.2), at_random(np.random.default_rng(0)))
+    kept = round_bipartite(
+        np.arange(2000), np.arange(2000), np.full(2000, 0.2), at_random(np.random.default_rng(0))
+    )
     assert kept.mean() == pytest.approx(0.2, abs=0.03)
 
 
@@ -75,17 +77,6 @@ def test_rand_move_keeps_tight_rows_and_marginals_and_ends_at_a_vertex():
         assert slack[:2] == pytest.approx(0, abs=1e-9) and slack[2] > -1e-9
         assert floating(end).sum() <= (slack < 1e-9).sum()
         assert rand_move(end, matrix, -np.inf, upper, at_random(random)) is None
-
-
-def test_conditional_expectation_satisfies_as_many_clauses_as_chance_would():
-    random = np.random.default_rng(3)
-    clauses = np.array([random.choice(12, 3, replace=False) for _ in range(60)])
-    signs, point = random.random((60, 3)) < 0.5, random.random(12)
-
-    def unsatisfied(values):
-        return np.where(signs, 1 - values[clauses], values[clauses]).prod(axis=1).sum()
-
-    assert unsatisfied(round_independently(point, by_expectation(unsatisfied)) * 1.0) <= unsatisfied(point)
 
 
 @pytest.mark.parametrize("seed", range(10))
