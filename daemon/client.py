@@ -66,6 +66,8 @@ class Client:
             url, username=username, password=password, ca_file=ca, cert_file=cert, key_file=key
         )
         self._requests, self._decisions = topics.requests(prefix, pool), topics.decisions(prefix, pool)
+        # One for all connections: a broker that crashed drops the old session only when its id returns.
+        self._identifier = f"allocd{uuid.uuid4().hex[:16]}"
         self._retry_seconds = retry_seconds
         self._timeout_seconds = timeout_seconds
         self._listener: asyncio.Task[None] | None = None
@@ -209,7 +211,7 @@ class Client:
             username=self._broker.username,
             password=self._broker.password,
             tls_context=self._broker.tls,
-            identifier=f"allocd{uuid.uuid4().hex[:16]}",
+            identifier=self._identifier,
             logger=_silent,
             keepalive=15,
             max_inflight_messages=_ARRAYS_IN_FLIGHT,

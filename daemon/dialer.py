@@ -16,6 +16,7 @@ class Dialer:
     def __init__(self, broker: Broker, settings: BrokerSettings) -> None:
         self._broker = broker
         self._settings = settings
+        self.is_embedded = settings.embedded
 
     async def connect(
         self, name: str, topic: str, *, persistent: bool, will: tuple[str, bytes] | None = None

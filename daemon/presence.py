@@ -68,9 +68,9 @@ class Presence:
         # A newcomer may share its name with the daemon it is about to yield to, which then corrects the will.
         will = (self._topic, _encode(self._own, "offline"))
         everyone = topics.status(self._prefix, "+")
-        connection = await self._dialer.connect(
-            f"status:{self._own.run}", everyone, persistent=False, will=will
-        )
+        # Only one daemon embeds a broker, which keeps the last run's session until its id returns.
+        name = "status" if self._dialer.is_embedded else f"status:{self._own.run}"
+        connection = await self._dialer.connect(name, everyone, persistent=False, will=will)
         try:
             if not self.cleared.is_set():
                 await self._look_for_rivals(connection)

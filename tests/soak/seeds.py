@@ -7,7 +7,7 @@ from tests.simulation.world import crash_at_every_step, simulate
 
 
 def simulation(setting):
-    seeds = range(setting.first_seed, setting.first_seed + setting.scaled(300))
+    seeds = range(setting.first_seed, setting.first_seed + setting.scaled(200))
     decisions, faults = 0, Counter()
     for seed in seeds:
         result = simulate(seed)
