@@ -2,6 +2,8 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
 
 from ...model.errors import quote
 from ..framework.problem import Table
@@ -11,21 +13,31 @@ from .schema import Packed, Robust
 
 def check(instance: Robust, packed: Packed) -> Verdict:
     verdict = Verdict(len(packed.containers))
-    contents = [set(names) for names in packed.containers]
-    homes = defaultdict(list)
+    homes: dict[str, list[int]] = defaultdict(list)
     for number, names in enumerate(packed.containers, 1):
         load = math.fsum(instance.items.get(name, 0) for name in names)
         verdict.at_most(f"the load of container {number}", load, instance.capacity or math.inf)
-        for name in names:
-            homes[name].append(contents[number - 1])
+        for name in dict.fromkeys(names):
+            homes[name].append(number)
     for name in sorted(homes.keys() - instance.items.keys()):
         verdict.fault(f"{quote(name)} is not an item")
+    for failed, lost in _losses(homes):
+        verdict.fault(f"a failure of {quote(failed)} takes down every replica of {quote(lost)}")
     for name in instance.items:
-        if not homes[name]:
+        if name not in homes:
             verdict.fault(f"item {quote(name)} is in no container")
-        elif others := set.intersection(*homes[name]) - {name}:
-            verdict.fault(f"a failure of {quote(min(others))} takes down every replica of {quote(name)}")
     return verdict
+
+
+def _losses(homes: dict[str, list[int]]) -> Iterator[tuple[str, str]]:
+    """Each item whose containers include all those of another, and that other."""
+    tenant = {tuple(places): name for name, places in homes.items()}
+    lengths = sorted({len(places) for places in tenant})
+    for name, places in homes.items():
+        for length in lengths:
+            for inner in combinations(places, length):
+                if tenant.get(inner, name) != name:
+                    yield name, tenant[inner]
 
 
 def summary(instance: Robust, packed: Packed) -> list[Table]:
