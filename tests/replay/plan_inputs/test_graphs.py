@@ -30,6 +30,7 @@ def test_graphml_keeps_attributes_defaults_and_parallel_edges(tmp_path):
         "a b {'weight': 2}\nb c {}\n",
         "Source,Target,Weight\na, b, 2\nb,c,\n",
         'a;"b";2.0\r\nb;c\r\n',
+        "weight,to,from\n2,b,a\n,,\n,c,b\n",
         "a\tb\t2\nb\tc",
     ],
 )
