@@ -31,5 +31,7 @@ def _postgres() -> "type[PostgresJournal]":
     try:
         from .postgres import PostgresJournal
     except ImportError:
-        raise InputError("journal: PostgreSQL needs the extra: pip install 'allocd[postgres]'") from None
+        raise InputError(
+            "journal: PostgreSQL needs the extra 'postgres', or: pip install 'psycopg[binary]'"
+        ) from None
     return PostgresJournal
