@@ -1,13 +1,13 @@
 """Dense facility instances: the public ones, and more drawn from the same families."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from allocd.model.facility import FacilityDefinition, FacilityJob, FacilityNode
 from allocd.replay.formats import etc, orlib_cap
+from tests.policies.covering.families import BRAUN_CLASSES, braun_times
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,10 @@ def public_braun(data: Path) -> list[Instance]:
 def drawn_braun(seed: int, tasks: int = 512, machines: int = 16) -> list[Instance]:
     """Braun et al.'s twelve classes: consistent, semi-consistent or not, with high or low heterogeneity."""
     random = np.random.default_rng(seed)
-    instances = []
-    for sorted_columns, task_range, machine_range in product((1, 2, None), (3000, 100), (1000, 10)):
-        times = random.uniform(1, task_range, (tasks, 1)) * random.uniform(
-            1, machine_range, (tasks, machines)
-        )
-        if sorted_columns:
-            times[:, ::sorted_columns] = np.sort(times[:, ::sorted_columns], axis=1)
-        instances.append(Instance(np.zeros(machines), load=times))
-    return instances
+    return [
+        Instance(np.zeros(machines), load=braun_times(random, *kind, tasks, machines))
+        for kind in BRAUN_CLASSES
+    ]
 
 
 def drawn_capa(seed: int, mean_open_cost: float, jobs: int = 1000, nodes: int = 100) -> Instance:

@@ -10,11 +10,15 @@ BRAUN_CLASSES = list(product(("consistent", "semi-consistent", "inconsistent"), 
 SET_COVER_CLASSES = [(1000, 0.02), (2000, 0.02), (1000, 0.05)]
 
 
-def braun(seed, consistency, task_range, machine_range, tasks=512, machines=16):
-    random = np.random.default_rng(seed)
+def braun_times(random, consistency, task_range, machine_range, tasks, machines):
     times = random.uniform(1, task_range, (tasks, 1)) * random.uniform(1, machine_range, (tasks, machines))
     if consistency != "inconsistent":
         times[:, :: 1 if consistency == "consistent" else 2].sort(axis=1)
+    return times
+
+
+def braun(seed, consistency, task_range, machine_range, tasks=512, machines=16):
+    times = braun_times(np.random.default_rng(seed), consistency, task_range, machine_range, tasks, machines)
     packing = [
         {"name": str(machine), "uses": {f"{task}@{machine}": time for task, time in enumerate(column)}}
         for machine, column in enumerate(times.T.tolist())
