@@ -1,13 +1,15 @@
 """Finds the code of a kind of pool. Kinds load on first use, since each brings compiled loops.
 
 The package `policies.<kind>` has a module `engine` with `POLICIES`, `STATE_VERSION`, `create(definition)` and
-`warm_up()`, and a module `bound` with `create(definition)`.
+`warm_up()`, a module `bound` with `create(definition)`, and a module `exact` with `solve`.
 """
 
+from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
-from ..model.common import Definition
+from ..model.common import Definition, Request
+from ..model.decisions import Decision
 from ..model.errors import unknown
 from .engine import Bound, Engine
 from .plugins import plugin_names
@@ -42,6 +44,16 @@ def create_engine(definition: Definition) -> Engine:
 def create_bound(definition: Definition) -> Bound:
     bound: Bound = import_module(f".{definition.kind}.bound", __package__).create(definition)
     return bound
+
+
+def solve_exactly(
+    definition: Definition, decided: Iterable[tuple[Request, Decision]], seconds: float
+) -> tuple[float | None, float]:
+    """The best offline objective that a MIP finds in the time, and the bound that it proves."""
+    objective, bound = import_module(f".{definition.kind}.exact", __package__).solve(
+        definition, decided, seconds
+    )
+    return None if objective is None else float(objective), float(bound)
 
 
 def sense(kind: str) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import import_module
 from time import perf_counter
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import msgspec
 from ...model.common import Definition, Request
 from ...model.decisions import Decision
 from ...policies.engine import NodeLoad
-from ...policies.kinds import create_bound
+from ...policies.kinds import create_bound, solve_exactly
 from ..run import Outcome, Replay
 from .spool import Spool
 
@@ -55,10 +54,7 @@ class Tasks:
         return bounds | {self.spool.requests: float(bound.solve())}
 
     def exact(self, seconds: float) -> tuple[float | None, float]:
-        """The best offline objective found in the time, and the bound that the search proved."""
-        module = import_module(f"...policies.{self.definition.kind}.exact", __package__)
-        objective, bound = module.solve(self.definition, filter(None, self._offline_stream()), seconds)
-        return None if objective is None else float(objective), float(bound)
+        return solve_exactly(self.definition, filter(None, self._offline_stream()), seconds)
 
     def _offline_stream(self) -> Iterator[tuple[Request, Decision] | None]:
         """Each binding request, and None for each other one. Any policy tells them apart; greedy is cheap."""
